@@ -1,0 +1,1 @@
+"""Work over many recordings: degrade, study, train, calibrate, evaluate, audit. Internal."""

@@ -1,0 +1,85 @@
+"""Turning whatever a caller hands over into a `Video`."""
+
+import math
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+
+from vqa.arrays import Array, Image
+from vqa.errors import ParameterError, VideoError
+from vqa.video.decode import open_file
+from vqa.video.picture import list_pictures, read_picture
+from vqa.video.stream import Video
+
+VideoSource: TypeAlias = str | os.PathLike[str] | Array | Video
+
+
+def open_video(source: VideoSource, *, frame_rate_hz: float | None = None) -> Video:
+    """Open a video file, a picture, a folder of numbered pictures, or an RGB array.
+
+    Folders and arrays hold no timestamps, so they need `frame_rate_hz`. A guess would scale the heart rate.
+    """
+    if isinstance(source, Video):
+        return source
+    if isinstance(source, np.ndarray):
+        return _open_array(source, frame_rate_hz)
+    if not isinstance(source, str | os.PathLike):
+        raise VideoError(f"Cannot read a {type(source).__name__} as a video. Pass a path or a NumPy array.")
+    path = Path(source)
+    if os.path.isdir(path):  # noqa: PTH112 - Path.is_dir raises on a name that is too long
+        return _open_folder(path, frame_rate_hz)
+    if frame_rate_hz is not None:
+        raise ParameterError("A video file is timed by its own timestamps. Leave the frame rate out.")
+    return open_file(path)
+
+
+def _open_array(frames: Array, frame_rate_hz: float | None) -> Video:
+    if frames.ndim == 2 or (frames.ndim == 3 and frames.shape[2] in (1, 3, 4)):
+        return Video.from_frames(lambda: [(0.0, frames)])
+    if frames.ndim not in (3, 4) or not frames.size:
+        raise VideoError(f"An array must be frames x height x width x 3, but its shape is {frames.shape}.")
+    rate_hz = _required(frame_rate_hz, "An array")
+    return Video.from_frames(
+        lambda: ((index / rate_hz, image) for index, image in enumerate(frames)),
+        duration_s=len(frames) / rate_hz,
+    )
+
+
+def _open_folder(folder: Path, frame_rate_hz: float | None) -> Video:
+    paths = list_pictures(folder)
+    if not paths:
+        raise VideoError(
+            f"{str(folder)!r} is a folder without pictures. For a folder of videos, use vqa audit."
+        )
+    rate_hz = _required(frame_rate_hz, "A folder of pictures")
+    places = _frame_places(paths)
+
+    def frames() -> Iterator[tuple[float, Image]]:
+        for place, path in zip(places, paths, strict=True):
+            yield place / rate_hz, read_picture(path)
+
+    return Video.from_frames(frames, duration_s=(places[-1] + 1) / rate_hz)
+
+
+def _frame_places(paths: list[Path]) -> Array:
+    """Where frames are numbered one by one, a missing number is a dropped frame and keeps its time."""
+    found = [re.findall(r"\d+", path.stem) for path in paths]
+    if len(paths) > 1 and all(found):
+        steps = np.diff([float(numbers[-1]) for numbers in found])
+        if steps.min() >= 1 and np.median(steps) == 1:
+            return np.concatenate([[0], np.cumsum(steps)])
+    return np.arange(len(paths))
+
+
+def _required(frame_rate_hz: float | None, what: str) -> float:
+    if frame_rate_hz is None:
+        raise ParameterError(
+            f"{what} has no timestamps. Give its frame rate (frame_rate_hz, --frame-rate-hz)."
+        )
+    if not (math.isfinite(frame_rate_hz) and frame_rate_hz > 0):
+        raise ParameterError(f"The frame rate must be above 0 Hz, but it is {frame_rate_hz}.")
+    return frame_rate_hz
