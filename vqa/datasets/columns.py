@@ -1,0 +1,65 @@
+"""The names that people give their columns."""
+
+import re
+import unicodedata
+
+PATH = ("path", "video", "video_path", "video_file", "file", "file_name", "file_path", "video_name", "clip")
+TIME = (
+    *("time_s", "time_ms", "time_us", "time_ns", "time", "timestamp", "times", "timestamps", "t"),
+    *("elapsed", "elapsed_time", "seconds", "sec", "milliseconds", "millis", "ms", "date_time", "zeit"),
+)
+PPG = ("ppg", "contact_ppg", "bvp", "pleth", "pulse_wave", "waveform", "wave", "gt_ppg", "ppg_signal")
+ECG = ("ecg", "ekg")
+RATE = (
+    "heart_rate_bpm",
+    "heart_rate",
+    "hr",
+    "bpm",
+    "pulse_rate",
+    "rate_bpm",
+    "pulse_bpm",
+    "reference_bpm",
+    "pr",
+)
+BEATS = ("beat_time_s", "beat_time_ms", "beat_times_s")
+
+SECONDS_PER_UNIT = {
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
+    **dict.fromkeys(("ms", "msec", "millis", "millisecond", "milliseconds"), 1e-3),
+    **dict.fromkeys(("us", "\u03bcs", "usec", "micros", "microseconds"), 1e-6),
+    **dict.fromkeys(("ns", "nanoseconds"), 1e-9),
+    **dict.fromkeys(("min", "minutes"), 60.0),
+}
+UNITS = {*SECONDS_PER_UNIT, "bpm", "hz", "au", "mv", "v", "\u03bcv", "mmhg", "1min"}
+
+
+def words(name: str) -> list[str]:
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", unicodedata.normalize("NFKC", name))
+    return re.findall(r"[^\W_]+", spaced.casefold())
+
+
+def key(name: str) -> str:
+    """A name without its letter case, spacing and punctuation."""
+    return "".join(words(name))
+
+
+def bare_key(name: str) -> str:
+    """The key without the unit: `Time (ms)`, `time_ms` and `time in ms` all give `time`."""
+    parts = words(re.sub(r"[(\[].*?[)\]]", " ", name))
+    if len(parts) > 1 and parts[-1] in UNITS:
+        parts = parts[:-2] if parts[-2] == "in" else parts[:-1]
+    return "".join(parts)
+
+
+def seconds_per_unit(name: str) -> float | None:
+    """The unit of time that a column's name states, if it does."""
+    parts = words(name)
+    stated = [SECONDS_PER_UNIT[word] for word in parts if word in SECONDS_PER_UNIT]
+    return stated[-1] if stated else None
+
+
+_KNOWN = {key(name) for name in (*PATH, *TIME, *PPG, *ECG, *RATE, *BEATS, "pulse", "subject", "reference")}
+
+
+def is_known(name: str) -> bool:
+    return len(name) < 60 and (key(name) in _KNOWN or bare_key(name) in _KNOWN)

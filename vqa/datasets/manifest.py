@@ -1,0 +1,161 @@
+"""A table that lists a dataset's videos, with their people, references and labels."""
+
+import math
+import os
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache, partial
+from pathlib import Path, PurePath
+from typing import Any, NoReturn
+
+from vqa.datasets import columns
+from vqa.datasets.folder import Folder
+from vqa.datasets.layouts import recognise
+from vqa.datasets.recording import Recording
+from vqa.datasets.reference import Reference
+from vqa.datasets.reference_file import read_reference
+from vqa.datasets.table import Table, read_table
+from vqa.errors import DatasetError, ParameterError
+from vqa.files import write_csv
+from vqa.video import Video, open_video
+
+MANIFEST_NAME = "manifest.csv"
+_TEXTS = {
+    "path": columns.PATH,
+    "subject": ("subject", "subject_id", "participant", "participant_id", "person", "person_id"),
+    "reference": ("reference", "reference_path", "reference_file", "ground_truth", "ppg_file", "ppg_path"),
+}
+_NUMBERS = {
+    "heart_rate_bpm": columns.RATE,
+    "frame_rate_hz": ("frame_rate_hz", "frame_rate", "fps"),
+    "reference_rate_hz": ("reference_rate_hz", "sample_rate_hz"),
+    "reference_offset_s": ("reference_offset_s", "reference_offset_ms"),
+}
+
+
+def write_manifest(
+    folder: str | os.PathLike[str], rows: Iterable[Mapping[str, Any]], overwrite: bool = False
+) -> None:
+    """Write `folder/manifest.csv`. Each row has a `path`; paths are relative to the folder."""
+    written = [dict(row) for row in rows]
+    for row in written:
+        if not row.get("path"):
+            raise ParameterError(f"Every row of a manifest needs a path, but one has only {list(row)}.")
+        for name in ("path", "reference"):
+            if row.get(name):
+                text = PurePath(row[name]).as_posix()
+                # Reading takes these for padding, a spreadsheet's guard or a comment.
+                row[name] = f"./{text}" if text[0] in " '#" else text
+    names = dict.fromkeys(["path", *(name for row in written for name in row)])
+    write_csv(Path(folder) / MANIFEST_NAME, list(names), written, overwrite=overwrite)
+
+
+def read_manifest(path: Path) -> list[Recording]:
+    """The recordings, without ids. A person is left empty where unknown."""
+    places = _Places(path.parent)
+    table = read_table(path, evidence=places.count_existing)
+    table.check_version()
+    found = {
+        name: column for name, aliases in (_TEXTS | _NUMBERS).items() if (column := table.find(*aliases))
+    }
+    if "path" not in found:
+        raise DatasetError(
+            f"{str(path)!r} has no column that names the videos among {table.listing()}. Name one 'path'."
+        )
+    if not len(table):
+        raise DatasetError(f"{str(path)!r} lists no video. Add a row for each.")
+    texts = {name: table.texts(found[name]) for name in _TEXTS if name in found}
+    numbers = {name: table.numbers(found[name]) for name in _NUMBERS if name in found}
+    if "reference_offset_s" in found:
+        numbers["reference_offset_s"] *= columns.seconds_per_unit(found["reference_offset_s"]) or 1
+    taken = {*found.values(), table.find("format_version")}
+    labels = {column: table.texts(column) for column in table.columns if column not in taken}
+    recordings, lines = [], dict[Path, int]()
+    for index, line in enumerate(table.lines):
+        row = {name: cells[index] for name, cells in texts.items()}
+        if not row["path"]:
+            raise table.error(index, f"{found['path']!r} is empty. Name the video, or remove the row.")
+        given = {name: float(cells[index]) for name, cells in numbers.items() if not math.isnan(cells[index])}
+        recording = _recording(
+            path, places, row, given, {name: cells[index] for name, cells in labels.items()}
+        )
+        if (first := lines.setdefault(recording.path, line)) != line:
+            raise table.error(index, f"{row['path']!r} is also on line {first}. Remove one of the rows.")
+        recordings.append(recording)
+    return recordings
+
+
+def refuse(message: str) -> NoReturn:
+    """Stands in for the reader of a recording that is known to be unreadable."""
+    raise DatasetError(message)
+
+
+class _Places:
+    """Finds files as Windows would: either slash, any letter case."""
+
+    def __init__(self, root: Path) -> None:
+        self._root = root
+        self._folder = cache(Folder)
+        self._recordings = cache(
+            lambda folder: {found.path: found for found in recognise(self._folder(folder))}
+        )
+
+    def locate(self, text: str) -> Path:
+        # Explorer's "Copy as path" adds the quotes.
+        for spelling in (text, text.strip('"').replace("\\", "/")):
+            path = Path(os.path.normpath(self._root / spelling))
+            if os.path.lexists(path):
+                return path
+        found = Path(path.anchor)
+        for part in path.parts[1:]:
+            found = found / part if os.path.lexists(found / part) else self._folder(found).expect(part)
+        return found
+
+    def recognised(self, path: Path) -> Recording | None:
+        """The recording that a reader of layouts sees at this path."""
+        homes = (path.parent, path if path.name in self._folder(path.parent).folders else path.parent)
+        return next(filter(None, (self._recordings(home).get(path) for home in homes)), None)
+
+    def count_existing(self, table: Table) -> int:
+        found = filter(None, (table.find(*_TEXTS[name]) for name in ("path", "reference")))
+        cells = [cell for column in found for cell in table.texts(column) if not cell.isascii()]
+        return sum(os.path.lexists(self.locate(cell)) for cell in cells)
+
+
+def _recording(
+    manifest: Path, places: _Places, row: dict[str, str], given: dict[str, float], labels: dict[str, str]
+) -> Recording:
+    path = places.locate(row["path"])
+    known = places.recognised(path)
+    # The manifest makes a result stale only if it holds a number that the result rests on.
+    files = [manifest] if given else []
+    video: Callable[[], Video] = partial(_open_video, path, given.get("frame_rate_hz"))
+    if known and known.layout != "folder" and not (path.is_dir() and "frame_rate_hz" in given):
+        video = known._open_video
+        files += known._side_files
+    reader: Callable[[], Reference] | None = None
+    if row.get("reference"):
+        files.append(places.locate(row["reference"]))
+        reader = partial(read_reference, files[-1], given.get("reference_rate_hz"))
+        if known and known.layout != "folder" and files[-1] in (path, *known._side_files):
+            reader = known._read_reference
+    elif "heart_rate_bpm" in given:
+        reader = partial(Reference.from_rate, None, given["heart_rate_bpm"])
+    elif known and known._read_reference and "reference" not in row:
+        files += known._side_files
+        reader = known._read_reference
+        if known.layout == "folder":
+            reader = partial(read_reference, files[-1], given.get("reference_rate_hz"))
+    if reader and given.get("reference_offset_s"):
+        reader = partial(_shifted, reader, given["reference_offset_s"])
+    subject = row.get("subject") or (known.subject if known else "")
+    metadata = {**(known.metadata if known else {}), **labels}
+    return Recording("", subject, "manifest", path, video, reader, tuple(files), metadata)
+
+
+def _open_video(path: Path, frame_rate_hz: float | None) -> Video:
+    # A file is timed by its own timestamps, whatever the manifest says.
+    return open_video(path, frame_rate_hz=frame_rate_hz if os.path.isdir(path) else None)  # noqa: PTH112
+
+
+def _shifted(reader: Callable[[], Reference], offset_s: float) -> Reference:
+    return reader().shifted(offset_s)

@@ -1,0 +1,64 @@
+"""One video of a dataset, with its reference. Nothing is read until it is asked for."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from vqa.datasets.reference import Reference
+from vqa.errors import DatasetError, VideoError, VqaError
+from vqa.video import Frame, Video
+from vqa.video.picture import list_pictures
+
+
+@dataclass(frozen=True)
+class Recording:
+    id: str
+    subject: str
+    layout: str
+    path: Path
+    # Partials of module-level functions, so that a recording can be sent to another process.
+    _open_video: Callable[[], Video] = field(repr=False, compare=False)
+    _read_reference: Callable[[], Reference] | None = field(default=None, repr=False, compare=False)
+    _side_files: tuple[Path, ...] = field(default=(), repr=False)
+    metadata: Mapping[str, str] = field(default_factory=dict, hash=False)
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        """Every path whose change makes a stored result stale. A missing file is listed too."""
+        frames: list[Path] = []
+        with suppress(OSError):
+            frames = list_pictures(self.path) if os.path.isdir(self.path) else []  # noqa: PTH112
+        return tuple(dict.fromkeys([*(frames or [self.path]), *self._side_files]))
+
+    def video(self) -> Video:
+        with self._blamed(VideoError, "video"):
+            opened = self._open_video()
+
+        def read(video: Video) -> Iterator[Frame]:
+            with self._blamed(VideoError, "video"):
+                yield from opened.read(video)
+
+        return Video(read, opened.duration_s, faults=opened.faults)
+
+    def reference(self) -> Reference | None:
+        """On the video's clock, where the first frame is at 0 s. None if the dataset gives none."""
+        with self._blamed(DatasetError, "reference"):
+            return self._read_reference() if self._read_reference else None
+
+    @contextmanager
+    def _blamed(self, kind: type[VqaError], what: str) -> Iterator[None]:
+        try:
+            yield
+        except (VideoError, DatasetError, MemoryError):
+            raise
+        except VqaError as error:
+            raise kind(f"The {what} of {self.id!r} cannot be used. {error}") from error
+        # Readers of MATLAB, HDF5, zip and XML files raise nearly anything on a damaged one.
+        except Exception as error:
+            cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
+            raise kind(
+                f"The {what} of {self.id!r} is missing, damaged or not laid out as {self.layout} ({cause})."
+                " Copy it again."
+            ) from error
