@@ -1,0 +1,105 @@
+"""Sub-pixel tracking of a face patch against the patch of its last mesh run."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from vqa.arrays import Array, Image
+from vqa.face.geometry import Cutout, placement, scale_of
+from vqa.face.mesh import Mesh
+from vqa.video import Frame
+
+PATCH = (96, 112)  # width and height of the upright face, whatever its size in the frame
+# Brows, eyes, nose and cheeks: textured, and mostly rigid while a person talks.
+_POINTS = np.array([(x, y) for y in (20, 36, 52, 68) for x in (20, 38, 58, 76)] + [(34, 86), (62, 86)], "f4")
+_MIDDLE = np.array([48.0, 52.0])
+_DESIGN = np.column_stack([(_POINTS - _MIDDLE) / 30, np.ones(len(_POINTS))])
+_STOP = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 12, 0.01)
+_MIN_LIKENESS = 0.75
+
+
+@dataclass(frozen=True)
+class Step:
+    patch: Image
+    # Since the last frame: x and y in face widths, roll in radians, two log scales, and shear.
+    motion: Array
+    # How far the points moved apart from the head as a whole, in face widths.
+    strain: float
+
+
+class PatchTracker:
+    """Starts at a mesh. Every frame is matched to that first patch, so errors do not add up."""
+
+    def __init__(self, frame: Frame, mesh: Mesh) -> None:
+        centre, size = mesh.extent
+        self.matrix = placement(centre, float(max(size / PATCH)), mesh.roll_rad, PATCH)
+        self._shrink = max(1, int(scale_of(self.matrix)))
+        self.patch = Cutout(frame, self.matrix, PATCH, self._shrink).patch(self.matrix)
+        self._template = _texture(self.patch)
+        self._outline = _outline(self._template)
+        self._residual = np.zeros_like(_POINTS)
+        # A point on bare skin has little to hold on to, and counts for less.
+        texture = cv2.cornerMinEigenVal(self._template, 13)[tuple(_POINTS.astype(int).T[::-1])]
+        self._trust = np.minimum(texture / (np.median(texture) + 1e-9), 2) + 1e-3
+
+    def follow(self, frame: Frame) -> Step | None:
+        """Move to `frame`. None means that what is there no longer looks like the face."""
+        matrix = self.matrix
+        cutout = Cutout(frame, matrix, PATCH, self._shrink, margin=0.06)
+        for levels in (2, 1):
+            update, residual = self._match(cutout.patch(matrix), levels)
+            if not np.isfinite(update).all() or np.abs(update[:2, :2] - np.eye(2)).max() > 0.25:
+                return None
+            matrix = matrix @ update
+            shift = np.abs(update[:2, :2] @ _MIDDLE + update[:2, 2] - _MIDDLE).max()
+            if shift > 4:
+                cutout = Cutout(frame, matrix, PATCH, self._shrink, margin=0.06)
+            if shift < 1.5:
+                break
+        patch = cutout.patch(matrix)
+        if _outline(cv2.cvtColor(patch, cv2.COLOR_RGB2GRAY)) @ self._outline < _MIN_LIKENESS:
+            return None
+        strain = np.minimum(np.abs(residual - self._residual).sum(1), 4) @ self._trust / self._trust.sum()
+        motion = motion_between(self.matrix, matrix)
+        self.matrix, self._residual = matrix, residual
+        return Step(patch, motion, float(strain) / PATCH[0])
+
+    def _match(self, patch: Image, levels: int) -> tuple[Array, Array]:
+        found, status, _ = cv2.calcOpticalFlowPyrLK(
+            self._template, _texture(patch), _POINTS, None, winSize=(16, 16), maxLevel=levels, criteria=_STOP
+        )
+        flow = found - _POINTS
+        trust = self._trust * status.ravel()
+        # Smooth weights, as RANSAC's changing choice of points would itself shake the patch.
+        residual = flow - np.sort(flow, axis=0)[len(flow) // 2]
+        for reach in (4.0, 0.5):
+            weighted = _DESIGN.T * (trust / (1 + (residual**2).sum(1) / reach))
+            fit = np.linalg.solve(weighted @ _DESIGN + np.diag([0.2, 0.2, 1e-6]), weighted @ flow)
+            residual = flow - _DESIGN @ fit
+        update = np.eye(3)
+        update[:2, :2] += fit[:2].T / 30
+        update[:2, 2] = fit[2] - _MIDDLE @ fit[:2] / 30
+        return update, residual
+
+
+def motion_between(before: Array, after: Array) -> Array:
+    change = np.linalg.solve(before, after)
+    (xx, xy), (yx, yy) = linear = change[:2, :2] - np.eye(2)
+    x, y = (linear @ _MIDDLE + change[:2, 2]) / PATCH[0]
+    return np.array([x, y, (yx - xy) / 2, xx, yy, (yx + xy) / 2])
+
+
+def _texture(patch: Image) -> Array:
+    """Grey at a fixed mean and contrast, so that a change of light is not taken for motion."""
+    grey = cv2.cvtColor(patch, cv2.COLOR_RGB2GRAY)
+    mean, spread = (value.item() for value in cv2.meanStdDev(grey[12:96, 14:82]))
+    gain = 36 / max(spread, 0.5)
+    return cv2.addWeighted(grey, gain, grey, 0, 128 - gain * mean)
+
+
+def _outline(grey: Array) -> Array:
+    """A unit vector of the face's coarse pattern, which noise does not change."""
+    small = cv2.resize(grey[8:104, 12:84], (12, 16), interpolation=cv2.INTER_AREA).ravel().astype("f4")
+    small -= small.mean()
+    return small / (np.sqrt(small @ small) + 1e-6)

@@ -1,0 +1,57 @@
+"""What one pass keeps of a video: about 1.5 kB a frame, and no picture."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vqa.arrays import Array
+
+CELLS_PER_SIDE = 8
+BLOCKS_PER_SIDE = 6
+
+FRAME = np.dtype(
+    [
+        ("time_s", "f8"),
+        ("face", "?"),
+        ("person", "u2"),
+        ("box", "f4", 4),  # left, top, right, bottom, as shares of the frame
+        ("motion", "f4", 6),  # see `vqa.face.flow.Step`
+        ("strain", "f4"),
+        ("change", "f4"),  # mean absolute difference from the frame before, in grey levels
+        ("cells", "f4", (CELLS_PER_SIDE**2, 3)),  # mean RGB of each cell's skin; NaN without skin
+        ("cell_skin", "f2", CELLS_PER_SIDE**2),  # share of each cell that is skin
+        ("blocks", "f4", (BLOCKS_PER_SIDE**2, 3)),  # mean RGB of a grid over the whole frame
+    ]
+)
+
+
+@dataclass(frozen=True)
+class Scan:
+    frames: Array  # of `FRAME`
+    samples: Array  # of `vqa.scan.samples.SAMPLE`, one per mesh run
+    width_px: int
+    height_px: int
+    bit_rate_bps: float | None = None
+    faults: frozenset[str] = frozenset()
+
+    @property
+    def times_s(self) -> Array:
+        return self.frames["time_s"]
+
+    @property
+    def step_s(self) -> float:
+        return float(np.median(np.diff(self.times_s))) if len(self.frames) > 1 else 0.0
+
+    @property
+    def start_s(self) -> float:
+        return float(self.times_s[0]) if len(self.frames) else 0.0
+
+    @property
+    def end_s(self) -> float:
+        """When the last frame ends."""
+        return float(self.times_s[-1]) + self.step_s if len(self.frames) else 0.0
+
+    def between(self, start_s: float, end_s: float) -> "Scan":
+        first, last = np.searchsorted(self.times_s, [start_s - 1e-6, end_s - 1e-6])
+        within = (self.samples["time_s"] >= start_s - 1e-6) & (self.samples["time_s"] < end_s)
+        return replace(self, frames=self.frames[first:last], samples=self.samples[within])

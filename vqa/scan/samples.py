@@ -1,0 +1,127 @@
+"""The costlier measurements of picture quality, taken only on mesh runs."""
+
+import cv2
+import numpy as np
+
+from vqa.arrays import Array, Image
+from vqa.face.geometry import scale_of
+from vqa.face.mesh import EYES, Mesh
+from vqa.face.skin import Segmentation
+from vqa.face.tracker import Anchor
+from vqa.video import Frame
+from vqa.video.frame import Box
+
+_NAMES = """person other_faces face_width_px skin_px occlusion yaw_deg pitch_deg red green blue skin_level
+skin_highlight eye_level scene_level scene_highlight scene_contrast clipped crushed uneven sharpness laplacian
+noise_level speckle blockiness colourfulness temporal_noise_level chroma_noise_level static_share"""
+SAMPLE = np.dtype([("time_s", "f8"), *((name, "f4") for name in _NAMES.split())])
+# Cancels edges and ramps, and leaves white noise at its own size (Immerkaer 1996).
+_NOISE_KERNEL = np.outer([1, -2, 1], [1, -2, 1]).astype("f4") / 6
+
+
+def sample_face(anchor: Anchor, parts: Segmentation, scene: Image) -> dict[str, float]:
+    mesh, patch = anchor.mesh, anchor.patch
+    grey = cv2.cvtColor(patch, cv2.COLOR_RGB2GRAY)
+    skin = parts.skin if parts.skin.sum() > 50 else parts.face
+    if not skin.any():
+        return {}
+    pixels, levels = patch[skin], np.sort(grey[skin])
+    level = float(levels[len(levels) // 2])
+    scene_levels = np.sort(cv2.cvtColor(scene[::2, ::2], cv2.COLOR_RGB2GRAY), axis=None)
+    brightest = cv2.max(cv2.max(patch[..., 0], patch[..., 1]), patch[..., 2])[parts.face | skin]
+    sides = [
+        cv2.mean(grey[:, half], parts.face[:, half].astype("u1"))[0] for half in (np.s_[:44], np.s_[52:])
+    ]
+    red, green, blue = np.median(pixels[::3], axis=0)
+    return {
+        "face_width_px": mesh.width_px,
+        "skin_px": parts.skin.sum() * scale_of(anchor.matrix) ** 2,
+        "occlusion": parts.covered.sum() / max(parts.face.sum(), 1),
+        "yaw_deg": mesh.yaw_deg,
+        "pitch_deg": mesh.pitch_deg,
+        "red": red,
+        "green": green,
+        "blue": blue,
+        "skin_level": level,
+        "skin_highlight": _rank(levels, 0.98),
+        "eye_level": _eye_level(grey, anchor.points),
+        "scene_level": scene_levels.mean(),
+        "scene_highlight": _rank(scene_levels, 0.97),
+        "scene_contrast": _rank(scene_levels, 0.98) - _rank(scene_levels, 0.02),
+        "clipped": np.mean(brightest >= 250),
+        "crushed": np.mean(grey[parts.face | skin] <= 10),
+        "uneven": abs(sides[0] - sides[1]) / (sum(sides) + 2),
+        "colourfulness": np.ptp(pixels[::3], axis=1).mean() / (level + 1),
+        **_sharpness(grey),
+    }
+
+
+class Detail:
+    """The middle of the face in the camera's own pixels, where noise and codec blocks show."""
+
+    def __init__(self, frame: Frame, mesh: Mesh) -> None:
+        half = int(min(max(0.36 * mesh.width_px, 16), 64))
+        x, y = np.clip(mesh.extent[0], 0, [frame.width - 1, frame.height - 1]).astype(int)
+        left, top = max(x - half, 0) & ~1, max(y - half, 0) & ~1
+        self._box: Box = (left, top, min(left + 2 * half, frame.width), min(top + 2 * half, frame.height))
+        self._size = (frame.width, frame.height)
+        self._pixels = self._read(frame)
+
+    def sample(self) -> dict[str, float]:
+        luma = self._pixels[..., 0]
+        if min(luma.shape) < 18:
+            return {}
+        fine = np.abs(cv2.filter2D(luma, -1, _NOISE_KERNEL))
+        return {
+            "noise_level": _calm_spread(fine),
+            "speckle": float(np.mean(np.abs(luma - cv2.medianBlur(luma, 3)) > 50)),
+            "blockiness": (_blockiness(luma) + _blockiness(luma.T)) / 2,
+        }
+
+    def compare(self, frame: Frame) -> dict[str, float]:
+        """How the next frame differs. A codec that skips blocks leaves pixels exactly as they were."""
+        if (frame.width, frame.height) != self._size or min(self._pixels.shape[:2]) < 18:
+            return {}
+        change = self._read(frame) - self._pixels
+        change -= change.mean((0, 1)).round()
+        return {
+            "temporal_noise_level": _calm_spread(np.abs(change[..., 0])) / 2**0.5,
+            "chroma_noise_level": float(np.abs(change[..., 1:]).mean()),
+            "static_share": float(np.mean(cv2.blur(np.abs(change[..., 1:]).sum(2), (4, 4)) < 0.01)),
+        }
+
+    def _read(self, frame: Frame) -> Array:
+        return cv2.cvtColor(frame.crop(self._box), cv2.COLOR_RGB2YCrCb).astype("f4")
+
+
+def _rank(ordered: Array, share: float) -> float:
+    return float(ordered[int(share * (len(ordered) - 1))])
+
+
+def _calm_spread(sizes: Array) -> float:
+    """The standard deviation of noise from absolute values, without the largest fifth, which are edges."""
+    return float(np.sort(sizes, axis=None)[: int(0.8 * sizes.size)].mean() / 0.559)
+
+
+def _eye_level(grey: Array, points: Array) -> float:
+    """The whites of the eyes are alike in everyone, so they tell dim light from dark skin."""
+    eyes = cv2.fillPoly(np.zeros_like(grey), [np.rint(points[eye]).astype("i4") for eye in EYES], 1)
+    levels = np.sort(grey[eyes > 0])
+    return _rank(levels, 0.95) if len(levels) else np.nan
+
+
+def _sharpness(grey: Array) -> dict[str, float]:
+    """Fine detail against coarse around the eyes and nose: a ratio, so light and skin tone cancel."""
+    middle = grey[16:96, 14:82].astype("f4")
+    fine, medium, coarse, broad = (cv2.GaussianBlur(middle, (0, 0), sigma) for sigma in (0.6, 1.2, 2.4, 4.8))
+    return {
+        "sharpness": float((fine - medium).std() / ((coarse - broad).std() + 0.05)),
+        "laplacian": float(cv2.Laplacian(middle, -1).var()),
+    }
+
+
+def _blockiness(luma: Array) -> float:
+    """How much larger the steps are on one line in eight than on the rest."""
+    steps = np.minimum(np.abs(np.diff(luma, n=2, axis=1)), 4).mean(0)
+    phases = steps[: len(steps) // 8 * 8].reshape(-1, 8).mean(0)
+    return float((phases + np.roll(phases, 1)).max() / 2 / (np.median(phases) + 0.05) - 1)

@@ -1,0 +1,152 @@
+"""Making a `Scan`, one frame at a time, for files and live input alike."""
+
+import math
+from collections import deque
+
+import cv2
+import numpy as np
+
+from vqa.arrays import Array, Image, Progress
+from vqa.face.flow import PATCH
+from vqa.face.geometry import corners
+from vqa.face.skin import Segmenter, segment_by_colour
+from vqa.face.tracker import FaceTracker, Sighting
+from vqa.scan.record import BLOCKS_PER_SIDE, CELLS_PER_SIDE, FRAME, Scan
+from vqa.scan.samples import SAMPLE, Detail, sample_face
+from vqa.video import Frame, Video
+
+_MIN_CELL_SKIN = 0.15
+_SCENE_SIDE_PX = 160
+# Tracking fails on every frame of a very bad video; sampling each would only cost time.
+_MIN_SAMPLE_STEP_S = 0.2
+
+
+class Scanner:
+    """Feed frames with `add`. With `keep_s`, older frames are forgotten and memory stays constant."""
+
+    def __init__(self, *, segmenter: Segmenter | None = None, keep_s: float = math.inf) -> None:
+        self._segmenter = segmenter or segment_by_colour
+        self._keep_s = keep_s
+        self._tracker = FaceTracker()
+        self._cells = SkinCells()
+        self._frames: deque[Array] = deque()
+        self._samples: deque[dict[str, float]] = deque()
+        self._detail: Detail | None = None
+        self._scene: Image | None = None
+        self._size = (0, 0)
+
+    def add(self, frame: Frame) -> None:
+        row = np.zeros((), FRAME)
+        row["time_s"] = frame.time_s
+        row["cells"] = row["motion"] = row["strain"] = row["box"] = row["change"] = np.nan
+        self._size = (frame.width, frame.height)
+        if min(self._size) >= 16:
+            scene = self._add_scene(frame, row)
+            if self._detail:
+                self._samples[-1] |= self._detail.compare(frame)
+                self._detail = None
+            if sighting := self._tracker.track(frame):
+                self._add_face(frame, sighting, scene, row)
+        self._frames.append(row)
+        while self._frames[0]["time_s"] < frame.time_s - self._keep_s:
+            self._frames.popleft()
+        while self._samples and self._samples[0]["time_s"] < frame.time_s - self._keep_s:
+            self._samples.popleft()
+
+    def scan(self, video: Video | None = None) -> Scan:
+        frames = np.frombuffer(bytearray().join(row.tobytes() for row in self._frames), FRAME)
+        person = self._tracker.subject.person
+        frames["face"] &= frames["person"] == person
+        rows = (sample for sample in self._samples if sample["person"] == person)
+        samples = np.array(
+            [tuple(row.get(name, np.nan) for name in SAMPLE.names or ()) for row in rows], SAMPLE
+        )
+        if video is None:
+            return Scan(frames, samples, *self._size)
+        return Scan(frames, samples, *self._size, video.bit_rate_bps, frozenset(video.faults))
+
+    def _add_scene(self, frame: Frame, row: Array) -> Image:
+        scene = frame.sample(2 * max(1, round(max(self._size) / _SCENE_SIDE_PX / 2)))
+        height, width = (side // BLOCKS_PER_SIDE * BLOCKS_PER_SIDE or side for side in scene.shape[:2])
+        row["blocks"] = _grid_means(scene[:height, :width].astype("f4"), BLOCKS_PER_SIDE)
+        if self._scene is not None and self._scene.shape == scene.shape:
+            row["change"] = cv2.norm(scene, self._scene, cv2.NORM_L1) / scene.size
+        self._scene = scene.copy()
+        return scene
+
+    def _add_face(self, frame: Frame, sighting: Sighting, scene: Image, row: Array) -> None:
+        subject, step, anchor = self._tracker.subject, sighting.step, sighting.anchor
+        followed = self._cells.measure(step.patch) if step else None
+        recent = self._samples and frame.time_s - self._samples[-1]["time_s"] < _MIN_SAMPLE_STEP_S
+        if anchor and recent and np.isfinite(sighting.motion[0]):
+            followed = self._cells.restart(anchor.patch, None, followed)
+        elif anchor:
+            parts = self._segmenter(frame, anchor)
+            followed = self._cells.restart(anchor.patch, parts.skin, followed)
+            self._detail = Detail(frame, anchor.mesh)
+            self._samples.append(
+                {"time_s": frame.time_s, "person": subject.person, "other_faces": subject.other_faces}
+                | sample_face(anchor, parts, scene)
+                | self._detail.sample()
+            )
+        outline = corners(sighting.matrix, PATCH) / self._size
+        row["face"], row["person"], row["box"] = True, subject.person, [*outline.min(0), *outline.max(0)]
+        row["motion"], row["strain"] = sighting.motion, step.strain if step else np.nan
+        row["cells"], row["cell_skin"] = followed, self._cells.skin_share
+
+
+class SkinCells:
+    """The mean colour of the skin in each cell of the patch, free of steps when the mesh is run again."""
+
+    def __init__(self) -> None:
+        self.skin_share = np.zeros(CELLS_PER_SIDE**2)
+        self._weights = np.zeros((*PATCH[::-1], 3), "f4")
+        self._totals = np.ones((CELLS_PER_SIDE**2, 1))
+        self._gain = np.ones((CELLS_PER_SIDE**2, 3))
+
+    def measure(self, patch: Image) -> Array:
+        return self._plain(patch) * self._gain
+
+    def restart(self, patch: Image, skin: Array | None, followed: Array | None) -> Array:
+        """Change to a new patch, and to a new mask if one is given.
+
+        `followed` is this same frame as measured the old way. The gain that makes the two agree
+        takes out the step that the change would leave, which is many times the size of a pulse.
+        """
+        if skin is not None:
+            weights = cv2.blur(skin.astype("f4"), (3, 3)) * skin
+            self._weights = cv2.merge([weights] * 3)
+            self.skin_share = _grid_means(weights, CELLS_PER_SIDE)[:, 0]
+            self.skin_share[self.skin_share < _MIN_CELL_SKIN] = 0
+            self._totals = np.where(self.skin_share > 0, self.skin_share, np.nan)[:, None]
+        plain = self._plain(patch)
+        gain = self._gain if followed is None else followed / plain
+        # A gain that has wandered far would leave the range of real colours; the cell starts afresh.
+        self._gain = np.where((gain > 0.05) & (gain < 20), gain, 1)
+        return plain * self._gain
+
+    def _plain(self, patch: Image) -> Array:
+        weighted = cv2.multiply(patch, self._weights, dtype=cv2.CV_32F)
+        return np.maximum(_grid_means(weighted, CELLS_PER_SIDE) / self._totals, 1)
+
+
+def _grid_means(image: Array, side: int) -> Array:
+    return cv2.resize(image, (side, side), interpolation=cv2.INTER_AREA).reshape(side * side, -1)
+
+
+def scan_video(
+    video: Video,
+    *,
+    segmenter: Segmenter | None = None,
+    first_s: float | None = None,
+    progress: Progress | None = None,
+) -> Scan:
+    """Scan a whole video, or its first `first_s` seconds."""
+    scanner = Scanner(segmenter=segmenter)
+    for frame in video:
+        if first_s is not None and frame.time_s >= first_s:
+            break
+        scanner.add(frame)
+        if progress:
+            progress(frame.time_s, min(filter(None, (video.duration_s, first_s)), default=None))
+    return scanner.scan(video)
