@@ -25,13 +25,17 @@ def read_dataset(path: str | os.PathLike[str]) -> list[Recording]:
     if not os.path.exists(start):  # noqa: PTH110 - Path.exists raises on a name that is too long
         raise DatasetError(f"{name} does not exist. Check the path.")
     if not start.is_dir():
-        alone = [found for found in recognise(Folder(start.parent)) if found.path == start]
+        alone = [found for found in recognise(Folder(start.parent)).values() if found.path == start]
         return _named(alone or read_manifest(start), start.parent)
     folder = Folder(start)
     if folder.error:
         raise DatasetError(f"{name} cannot be listed ({folder.error}). Check its permissions.")
     manifest = folder.find(MANIFEST_NAME)
     recordings = read_manifest(manifest) if manifest else list(_walk(folder))
+    # Some folders of frames are recognised from the folder above.
+    recordings = recordings or [
+        found for found in recognise(Folder(start.parent)).values() if found.path == start
+    ]
     if not recordings:
         raise DatasetError(
             f"{name} holds no video and no known dataset. Check the path, or list the recordings in"
@@ -59,7 +63,7 @@ def _walk(top: Folder) -> Iterator[Recording]:
             except DatasetError as error:
                 yield _unreadable(manifest, str(error))
         else:
-            yield from recognise(folder)
+            yield from recognise(folder).values()
             for name in folder.folders:
                 (linked if (path / name).is_symlink() else waiting).append(path / name)
 
@@ -74,7 +78,7 @@ def _named(recordings: list[Recording], root: Path) -> list[Recording]:
         layouts[recording.subject].add(recording.layout)
     named: dict[str, Recording] = {}
     for recording in recordings:
-        name = root.name if recording.path == root else _relative(recording.path, root)
+        name = root.name if recording.path == root else _relative(recording._place, root)
         subject = recording.subject
         # Several datasets have a "subject1".
         if subject and len(layouts[subject]) > 1:

@@ -4,6 +4,7 @@ import codecs
 import re
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
 
 from vqa.errors import DatasetError
@@ -102,6 +103,4 @@ def _is_latin_word(word: str) -> bool:
         return False
     if sum(map(str.isalpha, word)) > 1 and not re.search("[A-Za-z]", word):
         return False
-    return not any(
-        a.islower() and b.isupper() and not b.isascii() for a, b in zip(word, word[1:], strict=False)
-    )
+    return not any(a.islower() and b.isupper() and not b.isascii() for a, b in pairwise(word))

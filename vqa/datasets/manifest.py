@@ -78,7 +78,7 @@ def read_manifest(path: Path) -> list[Recording]:
         recording = _recording(
             path, places, row, given, {name: cells[index] for name, cells in labels.items()}
         )
-        if (first := lines.setdefault(recording.path, line)) != line:
+        if (first := lines.setdefault(recording._place, line)) != line:
             raise table.error(index, f"{row['path']!r} is also on line {first}. Remove one of the rows.")
         recordings.append(recording)
     return recordings
@@ -95,9 +95,7 @@ class _Places:
     def __init__(self, root: Path) -> None:
         self._root = root
         self._folder = cache(Folder)
-        self._recordings = cache(
-            lambda folder: {found.path: found for found in recognise(self._folder(folder))}
-        )
+        self._recordings = cache(lambda folder: recognise(self._folder(folder)))
 
     def locate(self, text: str) -> Path:
         # Explorer's "Copy as path" adds the quotes.
@@ -112,7 +110,8 @@ class _Places:
 
     def recognised(self, path: Path) -> Recording | None:
         """The recording that a reader of layouts sees at this path."""
-        homes = (path.parent, path if path.name in self._folder(path.parent).folders else path.parent)
+        # It is recognised from its folder, from itself if it is one, or from its archive's folder.
+        homes = (path.parent, path, path.parent.parent if path.parent.suffix.lower() == ".zip" else path)
         return next(filter(None, (self._recordings(home).get(path) for home in homes)), None)
 
     def count_existing(self, table: Table) -> int:
@@ -149,7 +148,8 @@ def _recording(
         reader = partial(_shifted, reader, given["reference_offset_s"])
     subject = row.get("subject") or (known.subject if known else "")
     metadata = {**(known.metadata if known else {}), **labels}
-    return Recording("", subject, "manifest", path, video, reader, tuple(files), metadata)
+    path, part = (known.path, known._part) if known else (path, "")
+    return Recording("", subject, "manifest", path, video, reader, tuple(files), metadata, part)
 
 
 def _open_video(path: Path, frame_rate_hz: float | None) -> Video:

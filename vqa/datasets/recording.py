@@ -23,6 +23,12 @@ class Recording:
     _read_reference: Callable[[], Reference] | None = field(default=None, repr=False, compare=False)
     _side_files: tuple[Path, ...] = field(default=(), repr=False)
     metadata: Mapping[str, str] = field(default_factory=dict, hash=False)
+    # Which recording is meant, where `path` is an archive of several.
+    _part: str = field(default="", repr=False)
+
+    @property
+    def _place(self) -> Path:
+        return self.path / self._part
 
     @property
     def files(self) -> tuple[Path, ...]:

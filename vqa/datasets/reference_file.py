@@ -11,6 +11,7 @@ from vqa.arrays import Array
 from vqa.datasets import columns, times
 from vqa.datasets.reference import POSSIBLE_BPM, Reference
 from vqa.datasets.table import Table, read_table
+from vqa.datasets.ubfc_tables import is_ground_truth, read_ground_truth, read_gtdump
 from vqa.errors import DatasetError, ParameterError
 from vqa.files import write_csv
 
@@ -34,12 +35,15 @@ def write_reference(path: str | os.PathLike[str], reference: Reference, overwrit
 
 def read_reference(path: str | os.PathLike[str], sample_rate_hz: float | None = None) -> Reference:
     """Read a table of PPG, ECG, rates or beat times. `sample_rate_hz` serves a table without times."""
-    table = _filled_table(path)
-    table.check_version()
+    file = Path(path)
     try:
-        return _reference(table, sample_rate_hz)
+        if file.suffix.lower() == ".xmp":
+            return read_gtdump(file)
+        if is_ground_truth(file):
+            return read_ground_truth(file)
+        return _reference(_filled_table(file), sample_rate_hz)
     except ParameterError as error:
-        raise DatasetError(f"{str(table.path)!r}: {error}") from None
+        raise DatasetError(f"{str(file)!r}: {error}") from None
 
 
 def read_waveform(
@@ -71,6 +75,7 @@ def _filled_table(path: str | os.PathLike[str]) -> Table:
 
 
 def _reference(table: Table, sample_rate_hz: float | None) -> Reference:
+    table.check_version()
     if table.find("no_pulse"):
         return Reference.no_pulse()
     wave, kind, rate = _signal_columns(table)

@@ -81,3 +81,9 @@ def from_clock(cells: list[str], error: RowError) -> Array:
     past_midnight = np.cumsum(np.diff(known, prepend=known[0]) < _HOUR_S - _DAY_S)
     values[filled] = known + _DAY_S * past_midnight - (known[0] if known[0] >= _HOUR_S else 0)
     return values
+
+
+def steadied(times_s: Array) -> Array:
+    """A logger's times without the small steps back that its jitter causes. Large ones stay, to be refused."""
+    latest_s = np.maximum.accumulate(times_s)
+    return np.where(latest_s - times_s < 0.1, latest_s, times_s)

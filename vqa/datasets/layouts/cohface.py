@@ -1,0 +1,36 @@
+"""COHFACE: `<subject>/<session>/data.avi` with `data.hdf5`."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from vqa.datasets.folder import Folder
+from vqa.datasets.recording import Recording
+from vqa.datasets.reference import Reference
+from vqa.video import open_video
+
+_SENSOR_HZ = 256.0
+
+
+def cohface(folder: Folder) -> Iterator[Recording]:
+    subject, session = folder.path.parent.name, folder.path.name
+    video, signals = folder.find("data.avi"), folder.find("data.hdf5")
+    numbered = subject.isdecimal() and session in ("0", "1", "2", "3") and not folder.find("data.csv")
+    if (video and signals) or (numbered and (video or signals)):
+        video, signals = folder.expect("data.avi"), folder.expect("data.hdf5")
+        opener, reader = partial(open_video, video), partial(_read_reference, signals)
+        yield Recording("", subject, "cohface", video, opener, reader, (signals,), {"session": session})
+
+
+def _read_reference(path: Path) -> Reference:
+    import h5py
+
+    with h5py.File(path, "r") as file:
+        ppg = np.ravel(file["pulse"])
+        times_s = np.ravel(file["time"]) if "time" in file else np.empty(0)
+    # The time dataset is not documented, so it counts only where it reads as seconds from the start.
+    if len(times_s) != len(ppg) or not (1e-3 < np.median(np.diff(times_s)) < 0.1 and abs(times_s[0]) < 60):
+        times_s = np.arange(len(ppg)) / _SENSOR_HZ
+    return Reference.from_waveform(times_s, ppg)

@@ -1,0 +1,109 @@
+"""MMPD and SCAMPS: one MATLAB file per recording, with the frames and one PPG value per frame."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from vqa.arrays import Array
+from vqa.datasets.folder import Folder
+from vqa.datasets.recording import Recording
+from vqa.datasets.reference import Reference
+from vqa.video import Video
+
+_FRAME_RATE_HZ = 30.0
+# Time is the fastest axis on disk, so single frames are slow to gather.
+_BLOCK_FRAMES = 50
+_MMPD_LABELS = ("light", "motion", "exercise", "skin_color", "gender", "glasser", "hair_cover", "makeup")
+
+
+def mmpd(folder: Folder) -> Iterator[Recording]:
+    for match in folder.matching(r"p(\d+)_\d+\.mat"):
+        path = folder.path / match[0]
+        video, reference = partial(_open_mmpd, path), partial(_read_mmpd_reference, path)
+        yield Recording("", f"subject{int(match[1])}", "mmpd", path, video, reference, (), _mmpd_labels(path))
+
+
+def scamps(folder: Folder) -> Iterator[Recording]:
+    for match in folder.matching(r"(P\d{6})\.mat"):
+        path = folder.path / match[0]
+        yield Recording(
+            "", match[1], "scamps", path, partial(_open_scamps, path), partial(_read_scamps_reference, path)
+        )
+
+
+def _load(path: Path, *names: str) -> dict[str, Array]:
+    from scipy.io import loadmat
+
+    with path.open("rb") as file:
+        return loadmat(file, variable_names=names)
+
+
+def _mmpd_labels(path: Path) -> dict[str, str]:
+    try:
+        content = _load(path, *_MMPD_LABELS)
+        values = {name: np.ravel(content[name])[0] for name in _MMPD_LABELS if name in content}
+    except Exception:  # the damage is reported when the recording is opened
+        return {}
+    labels = {
+        name: f"{value:g}" if isinstance(value, float) else str(value).strip()
+        for name, value in values.items()
+    }
+    # Older copies carry this slip.
+    if labels.get("motion") == "Watching Videos":
+        labels["motion"] = "Walking"
+    return labels
+
+
+def _open_mmpd(path: Path) -> Video:
+    from scipy.io import whosmat
+
+    with path.open("rb") as file:
+        count = {name: shape for name, shape, _ in whosmat(file)}["video"][0]
+
+    def frames() -> Iterator[tuple[float, Array]]:
+        video = _load(path, "video")["video"]
+        for start in range(0, count, _BLOCK_FRAMES):
+            yield from _timed(video[start : start + _BLOCK_FRAMES], start)
+
+    return Video.from_frames(frames, duration_s=count / _FRAME_RATE_HZ)
+
+
+def _open_scamps(path: Path) -> Video:
+    import h5py
+
+    with h5py.File(path, "r") as file:
+        name = "RawFrames" if "Xsub" not in file and "RawFrames" in file else "Xsub"
+        shape = file[name].shape
+    # MATLAB writes the axes in reverse: colour, width, height, time.
+    is_reversed = shape[0] == 3
+    count = shape[-1] if is_reversed else shape[0]
+
+    def frames() -> Iterator[tuple[float, Array]]:
+        with h5py.File(path, "r") as file:
+            for start in range(0, count, _BLOCK_FRAMES):
+                block = slice(start, start + _BLOCK_FRAMES)
+                yield from _timed(file[name][..., block].T if is_reversed else file[name][block], start)
+
+    return Video.from_frames(frames, duration_s=count / _FRAME_RATE_HZ)
+
+
+def _timed(block: Array, start: int) -> Iterator[tuple[float, Array]]:
+    for index, image in enumerate(np.ascontiguousarray(block), start):
+        yield index / _FRAME_RATE_HZ, image
+
+
+def _read_mmpd_reference(path: Path) -> Reference:
+    return _per_frame(_load(path, "GT_ppg")["GT_ppg"])
+
+
+def _read_scamps_reference(path: Path) -> Reference:
+    import h5py
+
+    with h5py.File(path, "r") as file:
+        return _per_frame(file["d_ppg"][()])
+
+
+def _per_frame(ppg: Array) -> Reference:
+    return Reference.from_waveform(np.arange(ppg.size) / _FRAME_RATE_HZ, ppg.ravel())

@@ -1,0 +1,68 @@
+"""MR-NIRP (driving): a session has a colour and a near-infrared recording, which share one oximeter."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from vqa.arrays import Array
+from vqa.datasets.encoding import read_bytes
+from vqa.datasets.folder import Folder
+from vqa.datasets.layouts.pictures import list_names, numbered_times_s, picture_video
+from vqa.datasets.recording import Recording
+from vqa.datasets.reference import Reference
+from vqa.datasets.times import steadied
+from vqa.errors import DatasetError
+from vqa.video import Video
+
+_FRAME_RATE_HZ = 30.0
+_SESSION = re.compile(r"(subject\d+)_(driving|garage)_(\w+)_(\d+)", re.IGNORECASE)
+
+
+def mr_nirp(folder: Folder) -> Iterator[Recording]:
+    session = _SESSION.fullmatch(folder.path.name)
+    if not session:
+        return
+    sources = {name: folder.find(name) or folder.find(f"{name}.zip") for name in ("RGB", "NIR", "PulseOX")}
+    log = sources.pop("PulseOX") or folder.path / "PulseOX.zip"
+    if log.is_dir():
+        log = Folder(log).expect("pulseOx.mat")
+    cameras = {camera: path for camera, path in sources.items() if path}
+    if not cameras and log.exists():
+        cameras = {"RGB": folder.path / "RGB.zip"}
+    for camera, path in cameras.items():
+        labels = {"camera": camera, "place": session[2], "motion": session[3], "wavelength_nm": session[4]}
+        video, reference = partial(_open, path, camera == "RGB"), partial(_read_reference, log)
+        yield Recording("", session[1].lower(), "mr-nirp", path, video, reference, (log,), labels)
+
+
+def _open(source: Path, is_mosaic: bool) -> Video:
+    names = list_names(source, r"\.pgm")
+    return picture_video(source, names, numbered_times_s(names, _FRAME_RATE_HZ), partial(_develop, is_mosaic))
+
+
+def _develop(is_mosaic: bool, raw: Array) -> Array:
+    # The ten bits belong at the top of each word; where the lowest are in use, they were left at the bottom.
+    if raw.dtype == np.uint16 and raw.max() < 1024 and (raw & 63).any():
+        raw = raw << 6
+    return cv2.cvtColor(raw, cv2.COLOR_BAYER_BG2RGB) if is_mosaic else raw
+
+
+def _read_reference(log: Path) -> Reference:
+    from scipy.io import loadmat
+
+    data = read_bytes(log)
+    if log.suffix.lower() == ".zip":
+        names = list_names(log, r"pulseOx\.mat")
+        if not names:
+            raise DatasetError(f"{str(log)!r} holds no pulseOx.mat. Copy it again.")
+        with zipfile.ZipFile(log) as archive:
+            data = archive.read(names[0])
+    content = loadmat(io.BytesIO(data), squeeze_me=True)
+    times_s, ppg = (np.asarray(content[name], float) for name in ("pulseOxTime", "pulseOxRecord"))
+    return Reference.from_waveform(steadied(times_s - times_s[0]), ppg)
