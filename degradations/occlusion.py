@@ -10,7 +10,7 @@ from degradations.frame import Array, Context, FaceRegions, Frames
 
 _TEXTURE_PX = 256
 _TEXELS_PER_FACE = 96  # from the forehead down to the cheeks
-_GROWTH = 1.2  # the soft edge lies outside the region, so that no pulse shows through
+_FRINGE_TEXELS = 36  # face meshes stop short of the hairline, so the forehead's cover reaches further up
 _SENSOR_SIGMA = 1.5  # a patch without noise would be easier to spot than any real cover
 _HAIR = [(22, 19, 18), (48, 34, 27), (88, 60, 40), (130, 68, 38), (186, 152, 100), (160, 158, 155)]
 _CLOTH = [(150, 190, 220), (228, 228, 224), (34, 34, 38), (40, 56, 104), (140, 40, 48), (196, 170, 138)]
@@ -32,8 +32,9 @@ def occlusion(frames: Frames, context: Context, part: str, *, material: str) -> 
             textures = {name: _texture(context.rng, material, light) for name in parts}
         image, placing = frame.image.copy(), _placing(regions)
         for name, polygons in parts.items():
+            lifts = np.outer(np.linspace(0, -_FRINGE_TEXELS, 5) if name == "forehead" else [0], placing[:, 1])
             for polygon in polygons if part in (name, "both") else ():
-                _cover(image, np.asarray(polygon, float), textures[name], placing, context.rng)
+                _cover(image, np.asarray(polygon) + lifts[:, None], textures[name], placing, context.rng)
         yield frame._replace(image=image)
 
 
@@ -46,20 +47,19 @@ def _placing(regions: FaceRegions) -> Array:
     return np.column_stack([turn, top - turn @ [_TEXTURE_PX / 2, _TEXTURE_PX / 4]])
 
 
-def _cover(image: Array, polygon: Array, texture: Array, placing: Array, rng: np.random.Generator) -> None:
-    if len(polygon) < 3 or not np.isfinite(polygon).all():
+def _cover(image: Array, outlines: Array, texture: Array, placing: Array, rng: np.random.Generator) -> None:
+    """Paint the union of `outlines`. The soft edge lies outside them, so that no pulse shows through."""
+    if outlines.shape[1] < 3 or not np.isfinite(outlines).all():
         return
-    centre = polygon.mean(axis=0)
-    outline = centre + _GROWTH * (polygon - centre)
-    soft_px = max(1, round(0.03 * np.ptp(polygon, axis=0).min()))
-    left, top = np.maximum(outline.min(axis=0) - 3 * soft_px, 0).astype(int)
-    right, bottom = np.minimum(outline.max(axis=0) + 3 * soft_px + 2, image.shape[1::-1]).astype(int)
+    soft_px = max(1, round(0.03 * np.ptp(outlines[0], axis=0).min()))
+    left, top = np.maximum(outlines.min(axis=(0, 1)) - 3 * soft_px, 0).astype(int)
+    right, bottom = np.minimum(outlines.max(axis=(0, 1)) + 3 * soft_px + 2, image.shape[1::-1]).astype(int)
     if right <= left or bottom <= top:
         return
     behind = image[top:bottom, left:right]
     mask = np.zeros(behind.shape[:2], np.uint8)
-    corners = np.rint((outline - [left, top]) * 16).astype(np.int32)
-    cv2.fillPoly(mask, [corners], 255, cv2.LINE_AA, shift=4)
+    for corners in np.rint((outlines - [left, top]) * 16).astype(np.int32):
+        cv2.fillPoly(mask, [corners], 255, cv2.LINE_AA, shift=4)
     kernel = np.ones((2 * soft_px + 1,) * 2, np.uint8)
     alpha = cv2.blur(cv2.dilate(mask, kernel), kernel.shape).astype(np.float32) / 255
     moved = placing - [[0, 0, left], [0, 0, top]]
@@ -86,5 +86,5 @@ def _texture(rng: np.random.Generator, material: str, light: float) -> Array:
     else:
         palette = _CLOTH
         shading = 0.07 * waves(5, 26) + 0.05 * waves(6, 6) + 0.025 * waves(128, 128)
-    colour = palette[rng.integers(len(palette))] * rng.uniform(0.8, 1.05) * rng.uniform(0.94, 1.06, 3)
+    colour = rng.choice(palette) * rng.uniform(0.8, 1.05) * rng.uniform(0.94, 1.06, 3)
     return np.clip(light * colour * (1 + shading[..., None]), 0, 255).astype(np.uint8)

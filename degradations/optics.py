@@ -9,7 +9,9 @@ from degradations.frame import Array, Context, Frames, map_images
 
 
 def gaussian_blur(frames: Frames, context: Context, size_px: int) -> Frames:
-    return map_images(frames, lambda image: cv2.GaussianBlur(image, (size_px, size_px), 0))
+    # For wide kernels this is twice as fast as GaussianBlur's fixed-point arithmetic.
+    kernel = cv2.getGaussianKernel(size_px, 0, cv2.CV_32F)
+    return map_images(frames, lambda image: cv2.sepFilter2D(image, -1, kernel, kernel))
 
 
 def defocus_blur(frames: Frames, context: Context, size_px: int) -> Frames:
@@ -25,9 +27,9 @@ def defocus_blur(frames: Frames, context: Context, size_px: int) -> Frames:
         total = np.zeros(image.shape, padded.dtype)
         for reach in range(radius + 1):
             for left in (radius - reach, radius + reach) if reach else ():
-                run += padded[:, left : left + width]
+                cv2.add(run, padded[:, left : left + width], run)
             for top in (top for top, wanted in enumerate(reaches) if wanted == reach):
-                total += run[top : top + height]
+                cv2.add(total, run[top : top + height], total)
         return cv2.convertScaleAbs(total, alpha=1 / area)
 
     return map_images(frames, change)
@@ -43,7 +45,7 @@ def motion_blur(frames: Frames, context: Context, length_px: int, *, angle_deg: 
         padded = _padded(image, radius, length_px)
         total = np.zeros(image.shape, padded.dtype)
         for top, left in corners:
-            total += padded[top : top + height, left : left + width]
+            cv2.add(total, padded[top : top + height, left : left + width], total)
         return cv2.convertScaleAbs(total, alpha=1 / length_px)
 
     return map_images(frames, change)
