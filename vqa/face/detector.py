@@ -1,5 +1,6 @@
 """Where the faces in a frame are (MediaPipe's full-range BlazeFace)."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import cv2
@@ -13,8 +14,7 @@ from vqa.video import Frame
 _SIDE = 192
 # One anchor per 4x4 pixels, row by row.
 _ANCHORS = (np.stack(np.meshgrid(np.arange(48), np.arange(48)), -1).reshape(-1, 2) + 0.5) * 4
-_MIN_LOGIT = 0.0
-_SURE_LOGIT = 1.2
+_MIN_LOGIT = -0.8  # lenient, as the mesh then confirms each face
 
 
 @dataclass(frozen=True)
@@ -36,30 +36,22 @@ def detect_faces(frame: Frame, quarters: int = 0) -> list[Detection]:
     return _detect(frame, middle, max(frame.width, frame.height), quarters)
 
 
-def search_faces(frame: Frame) -> list[Detection]:
-    """A slower look that also finds faces that are sideways, upside down or very small."""
-    upright = detect_faces(frame)
-    if any(face.logit > _SURE_LOGIT for face in upright):
-        return upright
-    turned = [[face for face in detect_faces(frame, turn) if face.logit > 0.7] for turn in (1, 2, 3)]
-    best = max([upright, *turned], key=lambda faces: max((face.logit for face in faces), default=-1))
-    if best or max(frame.width, frame.height) < 2 * _SIDE:
-        return best
+def detect_unusual_faces(frame: Frame) -> Iterator[list[Detection]]:
+    """Further looks: from afar, where a blurred or grainy face looks clean, then close up for a tiny one."""
     size = np.array([frame.width, frame.height])
+    yield _detect(frame, size / 2, 2.2 * size.max(), 0)
     for place in ((0.5, 0.4), (0.27, 0.27), (0.73, 0.27), (0.27, 0.73), (0.73, 0.73)):
-        if faces := _detect(frame, size * place, 0.55 * size.max(), 0):
-            return faces
-    return []
+        yield _detect(frame, size * place, 0.55 * size.max(), 0)
 
 
 def _detect(frame: Frame, centre: Array, side_px: float, quarters: int) -> list[Detection]:
     matrix = placement(centre, side_px / _SIDE, quarters * np.pi / 2, (_SIDE, _SIDE))
-    step = int(side_px / _SIDE / 4) * 2
+    step = int(side_px / _SIDE / 5) * 2
     scene = frame.sample(step) if step else frame.rgb()
-    scene = cv2.blur(scene, (3, 3)) if side_px / max(step, 1) > 1.5 * _SIDE else scene
+    scene = cv2.blur(scene, (round(side_px / max(step, 1) / _SIDE) | 1,) * 2)
     flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
     view = cv2.warpAffine(scene, matrix[:2] / max(step, 1), (_SIDE, _SIDE), flags=flags)
-    boxes, logits = run_network("face_detection_full_range_sparse", levelled(view) * 2 - 1)
+    boxes, logits = run_network("face_detection_full_range_sparse", levelled(view, view) * 2 - 1)
     boxes, logits = boxes[0], logits.ravel()
     faces: list[Detection] = []
     likely = np.flatnonzero(logits > _MIN_LOGIT)

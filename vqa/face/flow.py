@@ -15,6 +15,7 @@ PATCH = (96, 112)  # width and height of the upright face, whatever its size in 
 _POINTS = np.array([(x, y) for y in (20, 36, 52, 68) for x in (20, 38, 58, 76)] + [(34, 86), (62, 86)], "f4")
 _MIDDLE = np.array([48.0, 52.0])
 _DESIGN = np.column_stack([(_POINTS - _MIDDLE) / 30, np.ones(len(_POINTS))])
+_STIFFNESS = np.diag([0.2, 0.2, 1e-6])  # keeps the fit rigid where few points hold
 _STOP = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 12, 0.01)
 _MIN_LIKENESS = 0.75
 
@@ -36,7 +37,7 @@ class PatchTracker:
         self.matrix = placement(centre, float(max(size / PATCH)), mesh.roll_rad, PATCH)
         self._shrink = max(1, int(scale_of(self.matrix)))
         self.patch = Cutout(frame, self.matrix, PATCH, self._shrink).patch(self.matrix)
-        self._template = _texture(self.patch)
+        self._template = _texture(cv2.cvtColor(self.patch, cv2.COLOR_RGB2GRAY))
         self._outline = _outline(self._template)
         self._residual = np.zeros_like(_POINTS)
         # A point on bare skin has little to hold on to, and counts for less.
@@ -48,7 +49,7 @@ class PatchTracker:
         matrix = self.matrix
         cutout = Cutout(frame, matrix, PATCH, self._shrink, margin=0.06)
         for levels in (2, 1):
-            update, residual = self._match(cutout.patch(matrix), levels)
+            update, residual = self._match(cutout.grey_patch(matrix), levels)
             if not np.isfinite(update).all() or np.abs(update[:2, :2] - np.eye(2)).max() > 0.25:
                 return None
             matrix = matrix @ update
@@ -65,9 +66,9 @@ class PatchTracker:
         self.matrix, self._residual = matrix, residual
         return Step(patch, motion, float(strain) / PATCH[0])
 
-    def _match(self, patch: Image, levels: int) -> tuple[Array, Array]:
+    def _match(self, grey: Array, levels: int) -> tuple[Array, Array]:
         found, status, _ = cv2.calcOpticalFlowPyrLK(
-            self._template, _texture(patch), _POINTS, None, winSize=(16, 16), maxLevel=levels, criteria=_STOP
+            self._template, _texture(grey), _POINTS, None, winSize=(16, 16), maxLevel=levels, criteria=_STOP
         )
         flow = found - _POINTS
         trust = self._trust * status.ravel()
@@ -75,7 +76,7 @@ class PatchTracker:
         residual = flow - np.sort(flow, axis=0)[len(flow) // 2]
         for reach in (4.0, 0.5):
             weighted = _DESIGN.T * (trust / (1 + (residual**2).sum(1) / reach))
-            fit = np.linalg.solve(weighted @ _DESIGN + np.diag([0.2, 0.2, 1e-6]), weighted @ flow)
+            fit = cv2.solve(weighted @ _DESIGN + _STIFFNESS, weighted @ flow)[1]
             residual = flow - _DESIGN @ fit
         update = np.eye(3)
         update[:2, :2] += fit[:2].T / 30
@@ -84,15 +85,14 @@ class PatchTracker:
 
 
 def motion_between(before: Array, after: Array) -> Array:
-    change = np.linalg.solve(before, after)
+    change = cv2.solve(before, after)[1]
     (xx, xy), (yx, yy) = linear = change[:2, :2] - np.eye(2)
     x, y = (linear @ _MIDDLE + change[:2, 2]) / PATCH[0]
     return np.array([x, y, (yx - xy) / 2, xx, yy, (yx + xy) / 2])
 
 
-def _texture(patch: Image) -> Array:
+def _texture(grey: Array) -> Array:
     """Grey at a fixed mean and contrast, so that a change of light is not taken for motion."""
-    grey = cv2.cvtColor(patch, cv2.COLOR_RGB2GRAY)
     mean, spread = (value.item() for value in cv2.meanStdDev(grey[12:96, 14:82]))
     gain = 36 / max(spread, 0.5)
     return cv2.addWeighted(grey, gain, grey, 0, 128 - gain * mean)

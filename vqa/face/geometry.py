@@ -23,9 +23,16 @@ def scale_of(matrix: Array) -> float:
     return abs(float(matrix[0, 0] * matrix[1, 1] - matrix[0, 1] * matrix[1, 0])) ** 0.5
 
 
-def corners(matrix: Array, size: tuple[int, int]) -> Array:
-    width, height = size
-    return mapped(matrix, np.array([[0, 0], [width, 0], [width, height], [0, height]]))
+def bounds(matrix: Array, size: tuple[int, int]) -> tuple[float, float, float, float]:
+    """The left, top, right and bottom of a placed patch."""
+    (xx, xy, x), (yx, yy, y), _ = matrix.tolist()
+    xx, xy, yx, yy = xx * size[0], xy * size[1], yx * size[0], yy * size[1]
+    return (
+        x + min(xx, 0) + min(xy, 0),
+        y + min(yx, 0) + min(yy, 0),
+        x + max(xx, 0) + max(xy, 0),
+        y + max(yx, 0) + max(yy, 0),
+    )
 
 
 class Cutout:
@@ -34,8 +41,8 @@ class Cutout:
     def __init__(
         self, frame: Frame, matrix: Array, size: tuple[int, int], shrink: int, margin: float = 0.0
     ) -> None:
-        outline = corners(matrix, size)
-        low, high = outline.min(0), outline.max(0)
+        box = bounds(matrix, size)
+        low, high = box[:2], box[2:]
         pad = margin * (high[0] - low[0]) + 2 * shrink
         shrink = max(1, min(shrink, frame.width // 4, frame.height // 4))
         # The averaging grid stays fixed to the frame, so that a moving face does not make it flicker.
@@ -50,8 +57,14 @@ class Cutout:
         self._size = size
 
     def patch(self, matrix: Array) -> Image:
+        return self._warped(self._image, matrix)
+
+    def grey_patch(self, matrix: Array) -> Array:
+        return self._warped(cv2.cvtColor(self._image, cv2.COLOR_RGB2GRAY), matrix)
+
+    def _warped(self, image: Array, matrix: Array) -> Array:
         return cv2.warpAffine(
-            self._image,
+            image,
             self._from_frame @ matrix,
             self._size,
             flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP,

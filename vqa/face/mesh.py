@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from vqa.arrays import Array
-from vqa.face.detector import Detection, search_faces
+from vqa.face.detector import Detection, detect_faces, detect_unusual_faces
 from vqa.face.geometry import cut_patch, mapped, placement, scale_of
 from vqa.face.networks import levelled, run_network
 from vqa.video import Frame
@@ -24,6 +24,7 @@ CHEEKS = ([234, 116, 117, 118, 119, 100, 142, 203, 206, 216, 214, 138, 58, 132, 
           [454, 345, 346, 347, 348, 329, 371, 423, 426, 436, 434, 367, 288, 361, 323])
 # fmt: on
 _SIZE = (192, 192)
+_SURE_LOGIT = 1.2
 _MARGIN = 1.5  # the network expects the face to fill two thirds of its input
 
 
@@ -74,13 +75,28 @@ def fit_mesh(frame: Frame, near: Detection, *, passes: int = 1) -> Mesh | None:
         if not 8 <= near.width_px <= 3 * max(frame.width, frame.height):
             return None
         matrix = placement(near.centre, _MARGIN * near.width_px / _SIZE[0], near.roll_rad, _SIZE)
-        points, logit = run_network("face_landmark", levelled(cut_patch(frame, matrix, _SIZE)))
+        view = cut_patch(frame, matrix, _SIZE)
+        points, logit = run_network("face_landmark", levelled(view, view[48:152, 56:136]))
         points = points.reshape(-1, 3)
         mesh = Mesh(mapped(matrix, points[:, :2] - 0.5), points[:, 2] * scale_of(matrix), logit.item())
         near = mesh.detection
     return mesh if mesh and mesh.logit > 0 else None
 
 
-def find_mesh(frame: Frame) -> Mesh | None:
-    """The mesh of the largest face in a single picture."""
-    return next(filter(None, (fit_mesh(frame, face, passes=2) for face in search_faces(frame))), None)
+def fit_meshes(frame: Frame, faces: list[Detection]) -> list[Mesh]:
+    return [mesh for face in faces[:4] if (mesh := fit_mesh(frame, face, passes=2))]
+
+
+def search_meshes(frame: Frame) -> list[Mesh]:
+    """Every face, largest first. Slow, as it also finds those that are sideways, upside down or very small."""
+    best: list[Mesh] = []
+    best_logit = -np.inf
+    for quarters in range(4):
+        faces = detect_faces(frame, quarters)
+        # Upright is much the likeliest, so another way up has to be clearly better.
+        logit = max((face.logit for face in faces), default=-np.inf) - 0.7 * bool(quarters)
+        if logit > best_logit and (meshes := fit_meshes(frame, faces)):
+            best, best_logit = meshes, logit
+        if best_logit > _SURE_LOGIT:
+            break
+    return best or next(filter(None, (fit_meshes(frame, faces) for faces in detect_unusual_faces(frame))), [])

@@ -28,11 +28,20 @@ def run_network(name: str, pixels: Array) -> list[Array]:
     return [interpreter.get_tensor(output) for output in outputs]
 
 
-def levelled(image: Image) -> Array:
-    """Floats from 0 to 1, brightened if dim, because the networks were trained on exposed pictures."""
-    bright = float(np.percentile(image[::6, ::6], 97))
-    gain = min(max(200 / max(bright, 1), 1), 16)
-    return cv2.convertScaleAbs(image, alpha=gain).astype(np.float32) * np.float32(1 / 255)
+def levelled(image: Image, metered: Image) -> Array:
+    """Floats from 0 to 1 that look like the good pictures which the networks know.
+
+    The contrast is stretched to suit `metered`, a part of the image, and grain is smoothed.
+    """
+    levels = np.sort(metered[::5, ::5], axis=None)
+    low, high = 0.8 * float(levels[int(0.01 * len(levels))]), float(levels[int(0.97 * len(levels))])
+    gain = min(max(200 / max(high - low, 1), 1), 16)
+    middle = image[64:128, 64:128]
+    grain = gain * cv2.norm(middle, cv2.blur(middle, (5, 5)), cv2.NORM_L1) / middle.size
+    if grain > 12:
+        image = cv2.GaussianBlur(cv2.medianBlur(image, 5), (0, 0), min(grain / 12, 2.5))
+    stretched = np.clip((np.arange(256, dtype="f4") - low * (gain > 1)) * gain / 255, 0, 1)
+    return cv2.LUT(image, stretched)
 
 
 def _load(name: str) -> tuple[Any, int, list[int]]:

@@ -9,7 +9,7 @@ from typing import Protocol
 import cv2
 import numpy as np
 
-from vqa.arrays import Array
+from vqa.arrays import Array, Image
 from vqa.face.flow import PATCH
 from vqa.face.geometry import mapped
 from vqa.face.mesh import BROWS, EYES, MOUTH, NOSTRILS, OVAL
@@ -41,10 +41,13 @@ class Segmenter(Protocol):
 def segment_by_colour(frame: Frame, anchor: Anchor) -> Segmentation:
     face, visible = face_mask(anchor.points), visible_mask(frame, anchor)
     colours = cv2.transform(cv2.LUT(cv2.medianBlur(anchor.patch, 3), _LOG), _OPPONENT)
-    colours = cv2.GaussianBlur(colours, (3, 3), 0)
-    distance = _distance(colours, _own_skin(colours, anchor.points, visible))
-    alike = distance < 1
-    skin = face & visible & (alike | (_joined(colours, alike, face) & (distance < 2.2)))
+    # A mask that followed this frame's grain would bias this frame's colour against the next one's.
+    grain = np.abs(np.diff(colours[20:92, 20:76, 1], n=2)).mean()
+    colours = cv2.GaussianBlur(colours, (0, 0), float(np.clip(20 * grain, 0.8, 3)))
+    own = _own_skin(colours, anchor.points, visible)
+    alike = _distance(colours, own) < 1
+    shaded = _joined(colours, alike, face) & (_distance(colours, own, shade=1.3) < 2.2)
+    skin = face & visible & (alike | shaded) & ~_stranded(anchor.patch, face)
     # Specks, glints and spectacle frames are left out of the skin, but they do not cover the face.
     covered = cv2.morphologyEx((face & ~skin).view("u1"), cv2.MORPH_OPEN, _disc(7)).view(bool)
     return Segmentation(face, skin & ~cv2.dilate(covered.view("u1"), _disc(5)).view(bool), covered)
@@ -74,20 +77,20 @@ def _own_skin(colours: Array, points: Array, visible: Array) -> Array:
     warmth, yellowness = sites[:, 1], sites[:, 2]
     plausible = (warmth > 0.04) & (warmth < 0.9) & (yellowness > -0.12) & (yellowness < 0.35 + warmth)
     votes = _VOTES * np.where(plausible, 1, 0.2) * np.where(visible[y, x], 1, 0.01)
-    agreement = np.array([votes * (_distance(sites, site) < 1) for site in sites])
+    agreement = votes * (_distance(sites[None], sites[:, None]) < 1)
     best = agreement[agreement.sum(1).argmax()]
-    return best @ sites / best.sum()
+    return (best @ sites / best.sum()).astype("f4")
 
 
-def _distance(colours: Array, skin: Array) -> Array:
+def _distance(colours: Array, skin: Array, shade: float = 0.7) -> Array:
     """Under 1 for what looks like `skin`. Richer colours vary more, and shade reaches further than shine."""
-    lightness, warmth, yellowness = np.moveaxis(colours - skin.astype("f4"), -1, 0)
-    reach = 0.075 + 0.22 * min(float(np.hypot(skin[1], skin[2])), 0.8)
+    lightness, warmth, yellowness = np.moveaxis(colours - skin, -1, 0)
+    reach = 0.075 + 0.22 * np.minimum(np.hypot(skin[..., 1], skin[..., 2]), 0.8)
     # Shade deepens the colour of skin and shine pales it.
     deepening = np.clip(-lightness, -0.3, 0.5) * 0.5
-    warmth, yellowness = warmth - deepening * skin[1], yellowness - deepening * skin[2]
-    lightness = lightness / np.where(lightness < 0, np.float32(0.7), np.float32(0.75))
-    return np.sqrt(lightness**4 + (warmth**2 + 0.8 * yellowness**2) / reach**2)
+    warmth, yellowness = warmth - deepening * skin[..., 1], yellowness - deepening * skin[..., 2]
+    lightness = lightness / np.where(lightness < 0, np.float32(shade), np.float32(0.75))
+    return np.sqrt(np.square(lightness**2) + (warmth**2 + 0.8 * yellowness**2) / reach**2)
 
 
 def _joined(colours: Array, alike: Array, face: Array) -> Array:
@@ -98,6 +101,15 @@ def _joined(colours: Array, alike: Array, face: Array) -> Array:
     share = np.bincount(areas.ravel(), alike.ravel(), count) / np.maximum(np.bincount(areas.ravel()), 1)
     share[0] = 0
     return (share > 0.35)[areas]
+
+
+def _stranded(patch: Image, face: Array) -> Array:
+    """Areas far rougher than the smoother part of the face: hair and cloth, even in the colour of skin."""
+    lightness = cv2.LUT(cv2.cvtColor(patch, cv2.COLOR_RGB2GRAY), _LOG)
+    detail = cv2.convertScaleAbs(lightness - cv2.medianBlur(lightness, 5), alpha=1000)
+    roughness = cv2.medianBlur(cv2.blur(detail, (3, 3)), 9)
+    smooth = float(np.quantile(roughness[face][::4], 0.25)) if face.any() else 0
+    return roughness > 3 * smooth + 18
 
 
 def _disc(side: int) -> Array:

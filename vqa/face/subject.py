@@ -2,8 +2,8 @@
 
 import math
 
-from vqa.face.detector import Detection, detect_faces, search_faces
-from vqa.face.mesh import Mesh, fit_mesh
+from vqa.face.detector import Detection, detect_faces
+from vqa.face.mesh import Mesh, fit_mesh, fit_meshes, search_meshes
 from vqa.video import Frame
 
 _LOOK_AROUND_S = 1.5
@@ -42,10 +42,11 @@ class Subject:
     def _find(self, frame: Frame) -> Mesh | None:
         home, self._looked_s = self._home, frame.time_s
         if frame.time_s - self._searched_s >= _FULL_SEARCH_S:
-            faces, self._searched_s = search_faces(frame), frame.time_s
+            meshes, self._searched_s = search_meshes(frame), frame.time_s
         else:
-            faces = detect_faces(frame, round(home.roll_rad / (math.pi / 2)) if home else 0)
-        meshes = [mesh for face in faces[:4] if (mesh := fit_mesh(frame, face, passes=2))]
+            meshes = fit_meshes(
+                frame, detect_faces(frame, round(home.roll_rad / (math.pi / 2)) if home else 0)
+            )
         free = meshes
         if home:
             free = [mesh for mesh in meshes if not self._is_bystander(frame.time_s, mesh.detection, home)]

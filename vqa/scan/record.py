@@ -28,7 +28,7 @@ FRAME = np.dtype(
 @dataclass(frozen=True)
 class Scan:
     frames: Array  # of `FRAME`
-    samples: Array  # of `vqa.scan.samples.SAMPLE`, one per mesh run
+    samples: Array  # of `vqa.scan.samples.SAMPLE`, about two a second; NaN where there was no face to measure
     width_px: int
     height_px: int
     bit_rate_bps: float | None = None

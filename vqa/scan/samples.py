@@ -1,4 +1,4 @@
-"""The costlier measurements of picture quality, taken only on mesh runs."""
+"""The costlier measurements of picture quality, taken about twice a second."""
 
 import cv2
 import numpy as np
@@ -19,7 +19,17 @@ SAMPLE = np.dtype([("time_s", "f8"), *((name, "f4") for name in _NAMES.split())]
 _NOISE_KERNEL = np.outer([1, -2, 1], [1, -2, 1]).astype("f4") / 6
 
 
-def sample_face(anchor: Anchor, parts: Segmentation, scene: Image) -> dict[str, float]:
+def sample_scene(scene: Image) -> dict[str, float]:
+    """What can be said without a face, and may explain why none was found."""
+    levels = np.sort(cv2.cvtColor(scene[::2, ::2], cv2.COLOR_RGB2GRAY), axis=None)
+    return {
+        "scene_level": levels.mean(),
+        "scene_highlight": _rank(levels, 0.97),
+        "scene_contrast": _rank(levels, 0.98) - _rank(levels, 0.02),
+    }
+
+
+def sample_face(anchor: Anchor, parts: Segmentation) -> dict[str, float]:
     mesh, patch = anchor.mesh, anchor.patch
     grey = cv2.cvtColor(patch, cv2.COLOR_RGB2GRAY)
     skin = parts.skin if parts.skin.sum() > 50 else parts.face
@@ -27,7 +37,6 @@ def sample_face(anchor: Anchor, parts: Segmentation, scene: Image) -> dict[str, 
         return {}
     pixels, levels = patch[skin], np.sort(grey[skin])
     level = float(levels[len(levels) // 2])
-    scene_levels = np.sort(cv2.cvtColor(scene[::2, ::2], cv2.COLOR_RGB2GRAY), axis=None)
     brightest = cv2.max(cv2.max(patch[..., 0], patch[..., 1]), patch[..., 2])[parts.face | skin]
     sides = [
         cv2.mean(grey[:, half], parts.face[:, half].astype("u1"))[0] for half in (np.s_[:44], np.s_[52:])
@@ -45,9 +54,6 @@ def sample_face(anchor: Anchor, parts: Segmentation, scene: Image) -> dict[str, 
         "skin_level": level,
         "skin_highlight": _rank(levels, 0.98),
         "eye_level": _eye_level(grey, anchor.points),
-        "scene_level": scene_levels.mean(),
-        "scene_highlight": _rank(scene_levels, 0.97),
-        "scene_contrast": _rank(scene_levels, 0.98) - _rank(scene_levels, 0.02),
         "clipped": np.mean(brightest >= 250),
         "crushed": np.mean(grey[parts.face | skin] <= 10),
         "uneven": abs(sides[0] - sides[1]) / (sum(sides) + 2),
@@ -59,9 +65,10 @@ def sample_face(anchor: Anchor, parts: Segmentation, scene: Image) -> dict[str, 
 class Detail:
     """The middle of the face in the camera's own pixels, where noise and codec blocks show."""
 
-    def __init__(self, frame: Frame, mesh: Mesh) -> None:
-        half = int(min(max(0.36 * mesh.width_px, 16), 64))
-        x, y = np.clip(mesh.extent[0], 0, [frame.width - 1, frame.height - 1]).astype(int)
+    def __init__(self, frame: Frame, mesh: Mesh | None) -> None:
+        half = int(min(max(0.36 * mesh.width_px, 16), 64)) if mesh else 64
+        centre = mesh.extent[0] if mesh else np.array([frame.width, frame.height]) / 2
+        x, y = np.clip(centre, 0, [frame.width - 1, frame.height - 1]).astype(int)
         left, top = max(x - half, 0) & ~1, max(y - half, 0) & ~1
         self._box: Box = (left, top, min(left + 2 * half, frame.width), min(top + 2 * half, frame.height))
         self._size = (frame.width, frame.height)

@@ -2,23 +2,26 @@
 
 import math
 from collections import deque
+from collections.abc import Generator
 
 import cv2
 import numpy as np
 
 from vqa.arrays import Array, Image, Progress
 from vqa.face.flow import PATCH
-from vqa.face.geometry import corners
+from vqa.face.geometry import bounds
+from vqa.face.mesh import Mesh
 from vqa.face.skin import Segmenter, segment_by_colour
 from vqa.face.tracker import FaceTracker, Sighting
 from vqa.scan.record import BLOCKS_PER_SIDE, CELLS_PER_SIDE, FRAME, Scan
-from vqa.scan.samples import SAMPLE, Detail, sample_face
+from vqa.scan.samples import SAMPLE, Detail, sample_face, sample_scene
 from vqa.video import Frame, Video
 
 _MIN_CELL_SKIN = 0.15
 _SCENE_SIDE_PX = 160
 # Tracking fails on every frame of a very bad video; sampling each would only cost time.
 _MIN_SAMPLE_STEP_S = 0.2
+_FACELESS_SAMPLE_STEP_S = 1.0
 
 
 class Scanner:
@@ -47,6 +50,8 @@ class Scanner:
                 self._detail = None
             if sighting := self._tracker.track(frame):
                 self._add_face(frame, sighting, scene, row)
+            elif not self._samples or frame.time_s - self._samples[-1]["time_s"] > _FACELESS_SAMPLE_STEP_S:
+                self._add_sample(frame, scene, None, {})
         self._frames.append(row)
         while self._frames[0]["time_s"] < frame.time_s - self._keep_s:
             self._frames.popleft()
@@ -83,16 +88,16 @@ class Scanner:
         elif anchor:
             parts = self._segmenter(frame, anchor)
             followed = self._cells.restart(anchor.patch, parts.skin, followed)
-            self._detail = Detail(frame, anchor.mesh)
-            self._samples.append(
-                {"time_s": frame.time_s, "person": subject.person, "other_faces": subject.other_faces}
-                | sample_face(anchor, parts, scene)
-                | self._detail.sample()
-            )
-        outline = corners(sighting.matrix, PATCH) / self._size
-        row["face"], row["person"], row["box"] = True, subject.person, [*outline.min(0), *outline.max(0)]
+            self._add_sample(frame, scene, anchor.mesh, sample_face(anchor, parts))
+        box = np.divide(bounds(sighting.matrix, PATCH), self._size * 2)
+        row["face"], row["person"], row["box"] = True, subject.person, box
         row["motion"], row["strain"] = sighting.motion, step.strain if step else np.nan
         row["cells"], row["cell_skin"] = followed, self._cells.skin_share
+
+    def _add_sample(self, frame: Frame, scene: Image, mesh: Mesh | None, face: dict[str, float]) -> None:
+        subject, self._detail = self._tracker.subject, Detail(frame, mesh)
+        about = {"time_s": frame.time_s, "person": subject.person, "other_faces": subject.other_faces}
+        self._samples.append(about | face | sample_scene(scene) | self._detail.sample())
 
 
 class SkinCells:
@@ -143,10 +148,15 @@ def scan_video(
 ) -> Scan:
     """Scan a whole video, or its first `first_s` seconds."""
     scanner = Scanner(segmenter=segmenter)
-    for frame in video:
-        if first_s is not None and frame.time_s >= first_s:
-            break
-        scanner.add(frame)
-        if progress:
-            progress(frame.time_s, min(filter(None, (video.duration_s, first_s)), default=None))
+    frames = iter(video)
+    try:
+        for frame in frames:
+            if first_s is not None and frame.time_s >= first_s:
+                break
+            scanner.add(frame)
+            if progress:
+                progress(frame.time_s, min(filter(None, (video.duration_s, first_s)), default=None))
+    finally:
+        if isinstance(frames, Generator):
+            frames.close()  # frees the decoder now, when stopping early
     return scanner.scan(video)

@@ -1,0 +1,43 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from service.cli.options import Seed, Workers
+from service.cli.terminal import printable, progress_bar
+
+
+def command(
+    output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write. A rerun resumes.")],
+    portraits: Annotated[
+        Path | None,
+        typer.Argument(help="A folder of frontal portraits. Without one, a sample portrait is used."),
+    ] = None,
+    clips: Annotated[int, typer.Option(help="Recordings per portrait; twice that for a dark one.")] = 4,
+    conditions: Annotated[str, typer.Option(help="mixed, good or no_pulse.")] = "mixed",
+    duration_s: Annotated[float | None, typer.Option(help="Length of each. Default: 10 to 60 s.")] = None,
+    finger_ppg: Annotated[
+        Path | None, typer.Option(help="Real beat shapes and rhythms, in the Welltory PPG layout.")
+    ] = None,
+    seed: Seed = 0,
+    workers: Workers = None,
+) -> None:
+    """Turn portraits into a labelled dataset of videos with a known pulse."""
+    from vqa.simulation.dataset import simulate_dataset
+
+    with progress_bar("Simulating") as progress:
+        rows = simulate_dataset(
+            portraits,
+            output,
+            clips=clips,
+            conditions=conditions,
+            duration_s=duration_s,
+            finger_ppg=finger_ppg,
+            seed=seed,
+            workers=workers,
+            progress=progress,
+        )
+    people = len({row["subject"] for row in rows})
+    typer.echo(
+        f"{len(rows)} simulated recordings from {people} portrait(s): {printable(str(output / 'manifest.csv'))}"
+    )

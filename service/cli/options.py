@@ -1,0 +1,27 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Backend = Annotated[
+    str | None,
+    typer.Option(
+        help="fusion (the default), green, ica, chrom, pos, pbv, lgi, a plug-in or module:function."
+    ),
+]
+ConfidenceLevel = Annotated[float, typer.Option(help="How often the interval should hold the true rate.")]
+Dataset = Annotated[Path, typer.Argument(help="A labelled dataset: a folder or a manifest.")]
+FrameRate = Annotated[float | None, typer.Option(help="For a folder of numbered pictures only.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
+Model = Annotated[Path | None, typer.Option(help="A model bundle to use in place of the shipped one.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace outputs that exist.")]
+Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")]
+Segformer = Annotated[
+    str | None, typer.Option(help="A SegFormer face parser (hub name or folder) to find skin and occlusion.")
+]
+Tolerance = Annotated[
+    float, typer.Option(help="A reading is ok if its interval reaches no further than this.")
+]
+Workers = Annotated[int | None, typer.Option(min=1, help="Processes to use. Default: one per core.")]

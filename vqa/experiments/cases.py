@@ -1,0 +1,88 @@
+"""A case is one recording, as it is or under one recipe. Its scan can be cached; its video is never stored."""
+
+import hashlib
+import json
+import zipfile
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from degradations import CATALOGUE, Recipe
+from vqa.datasets import Recording, Reference
+from vqa.experiments.degrade import DegradedVideo, degrade_video
+from vqa.files import atomic_path
+from vqa.scan import Scan, scan_video
+
+# Raise this when a scan of the same video would differ, so that cached ones are made again.
+SCAN_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Case:
+    recording: Recording
+    recipe: Recipe | None = None
+    first_s: float | None = None  # read no further than this
+
+    @property
+    def condition(self) -> str:
+        return str(self.recipe) if self.recipe else "original"
+
+    @property
+    def factor(self) -> str:
+        factors = {CATALOGUE[step.name].factor for step in self.recipe.steps} if self.recipe else {"original"}
+        return "+".join(sorted(factors))
+
+    @property
+    def key(self) -> str:
+        """Changes whenever the files or the recipe do."""
+        files = [(path.name, *_stamp(path)) for path in self.recording.files]
+        described = [
+            SCAN_VERSION,
+            self.recording.id,
+            files,
+            self.recipe and self.recipe.to_dict(),
+            self.first_s,
+        ]
+        return hashlib.sha256(json.dumps(described).encode()).hexdigest()[:24]
+
+    def observe(self, cache: Path | None = None) -> tuple[Scan, Reference | None]:
+        """The scan, and the reference on its clock."""
+        path = cache / f"{self.key}.npz" if cache else None
+        stored = _load(path) or self._scan(path)
+        about = json.loads(str(stored["about"]))
+        scan = Scan(stored["frames"], stored["samples"], *about[:3], frozenset(about[3]))
+        reference = self.recording.reference()
+        if reference and self.recipe and len(scan.frames) > 1:
+            reference = reference.retimed(scan.times_s, stored["source_times_s"][: len(scan.frames)])
+        return scan, reference
+
+    def _scan(self, path: Path | None) -> dict[str, Any]:
+        video = self.recording.video()
+        video = degrade_video(video, self.recipe) if self.recipe else video
+        scan = scan_video(video, first_s=self.first_s)
+        stored: dict[str, Any] = {
+            "frames": scan.frames,
+            "samples": scan.samples,
+            "about": json.dumps([scan.width_px, scan.height_px, scan.bit_rate_bps, sorted(scan.faults)]),
+            "source_times_s": video.source_times_s if isinstance(video, DegradedVideo) else scan.times_s,
+        }
+        if path:
+            with atomic_path(path, overwrite=True) as scratch:
+                np.savez(scratch, **stored)
+        return stored
+
+
+def _stamp(path: Path) -> tuple[int, int]:
+    with suppress(OSError):
+        return path.stat().st_size, path.stat().st_mtime_ns
+    return 0, 0
+
+
+def _load(path: Path | None) -> dict[str, Any] | None:
+    if path:
+        with suppress(OSError, ValueError, EOFError, zipfile.BadZipFile), np.load(path) as stored:
+            return dict(stored)
+    return None

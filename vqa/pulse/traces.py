@@ -1,0 +1,105 @@
+"""A scan's colours and movements as evenly sampled signals, which is what backends work on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from vqa.arrays import Array
+from vqa.pulse.signals import RATE_HZ, even_times, resample
+from vqa.scan.record import BLOCKS_PER_SIDE, Scan
+
+_MIN_CELLS = 3
+_MAX_GAP_S = 0.75  # a longer hole can hide a whole beat
+
+
+@dataclass(frozen=True)
+class Traces:
+    """One unbroken stretch with a face, at `sample_rate_hz` (30), whatever the video's frame rate."""
+
+    times_s: Array
+    skin_rgb: Array  # samples x 3: the mean colour of the face's skin, 0 to 255
+    cells: Array  # samples x 64 x 3: the log change of each cell's colour since the start
+    cell_skin: Array  # 64: the share of each cell that is skin
+    background: Array  # samples x 3: the log change of colour away from the person; zeros if none is in view
+    motion: Array  # samples x 6: x and y in face widths, roll, two log scales, and shear
+    frame_change: Array  # samples: how much the whole picture changed, in grey levels
+    frame_rate_hz: float  # the video's own
+
+    @property
+    def sample_rate_hz(self) -> float:
+        return RATE_HZ
+
+    @cached_property
+    def skin(self) -> Array:
+        """The log change of `skin_rgb`."""
+        return np.log(self.skin_rgb / self.skin_rgb[0])
+
+    def part(self, samples: slice) -> "Traces":
+        return Traces(
+            self.times_s[samples],
+            self.skin_rgb[samples],
+            self.cells[samples],
+            self.cell_skin,
+            self.background[samples],
+            self.motion[samples],
+            self.frame_change[samples],
+            self.frame_rate_hz,
+        )
+
+
+def face_traces(scan: Scan, min_duration_s: float = 0.0) -> list[Traces]:
+    """The stretches of a scan in which the face was in view. Frames without it are in none."""
+    frames = scan.frames[scan.frames["face"] & ((scan.frames["cell_skin"] > 0).sum(1) >= _MIN_CELLS)]
+    stretches = np.split(frames, np.flatnonzero(np.diff(frames["time_s"]) > _MAX_GAP_S) + 1)
+    return [
+        _traces(part)
+        for part in stretches
+        if len(part) > 2 and np.ptp(part["time_s"]) + scan.step_s >= min_duration_s
+    ]
+
+
+def _traces(frames: Array) -> Traces:
+    times_s = frames["time_s"]
+    grid_s = even_times(times_s)
+    # Summing changes, not levels, lets a cell come and go without a step in the mean.
+    steps = np.diff(np.log(frames["cells"]), axis=0)
+    skin_share = frames["cell_skin"].astype("f4")
+    weights = np.minimum(skin_share[1:], skin_share[:-1]) * np.isfinite(steps[..., 0])
+    weights[np.isnan(frames["motion"][1:, 0])] = 0  # the face was found anew
+    steps = np.where(weights[..., None] > 0, steps, 0)
+    mean_steps = np.einsum("tc,tck->tk", weights, steps) / np.maximum(weights.sum(1), 1e-6)[:, None]
+    steps = np.where(weights[..., None] > 0, steps, mean_steps[:, None])
+    skin = _summed(mean_steps)
+    level = skin_share[0] @ np.nan_to_num(frames["cells"][0]) / skin_share[0].sum()
+    return Traces(
+        grid_s,
+        resample(times_s, level * np.exp(np.clip(skin, -20, 20)), grid_s),
+        resample(times_s, _summed(steps), grid_s).astype("f4"),
+        skin_share.mean(0),
+        resample(times_s, _summed(_background_steps(frames)), grid_s),
+        resample(times_s, _summed(np.nan_to_num(frames["motion"][1:])), grid_s),
+        resample(times_s, np.nan_to_num(frames["change"], nan=np.median(frames["change"][1:])), grid_s),
+        float((len(times_s) - 1) / np.ptp(times_s)),
+    )
+
+
+def _background_steps(frames: Array) -> Array:
+    """The change that most of the scene shares. Head and neck are left out, as they carry the pulse."""
+    left, top, right, bottom = np.median(frames["box"], axis=0)
+    rows, columns = np.divmod(np.arange(BLOCKS_PER_SIDE**2), BLOCKS_PER_SIDE)
+    x, y, half = (columns + 0.5) / BLOCKS_PER_SIDE, (rows + 0.5) / BLOCKS_PER_SIDE, 0.4 / BLOCKS_PER_SIDE
+    on_person = (x + half > left) & (x - half < right) & (y + half > top - 0.1 * (bottom - top))
+    level = frames["blocks"].mean(0)
+    usable = ~on_person & (level.max(1) < 250) & (level.mean(1) > 3)
+    if usable.sum() < 2:
+        return np.zeros((len(frames) - 1, 3))
+    steps = np.diff(np.log(frames["blocks"][:, usable] + 1), axis=0)
+    # A block that changes in a way of its own is noisy, or has something moving in it.
+    own = np.abs(steps - np.median(steps, axis=1, keepdims=True)).mean((0, 2))
+    weights = 1 / (own**2 + np.median(own) ** 2 + 1e-12)
+    return np.einsum("b,tbk->tk", weights / weights.sum(), steps)
+
+
+def _summed(steps: Array) -> Array:
+    return np.concatenate([np.zeros((1, *steps.shape[1:])), np.cumsum(steps, axis=0, dtype="f8")])

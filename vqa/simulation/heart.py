@@ -1,0 +1,136 @@
+"""A heart: when it beats, and the blood volume that follows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from vqa.arrays import Array
+from vqa.errors import DatasetError
+from vqa.simulation.wander import log_uniform, wander
+
+_HARMONICS = 5
+
+
+@dataclass(frozen=True)
+class Donor:
+    """One real recording's beat shape and rhythm."""
+
+    harmonics: Array  # complex, the first of size 1
+    intervals: Array  # beat intervals over their mean
+
+
+@dataclass(frozen=True)
+class Heart:
+    beat_times_s: Array
+    strengths: Array
+    harmonics: Array
+
+    def phase(self, times_s: Array) -> Array:
+        """Beats so far."""
+        return np.interp(times_s, self.beat_times_s, np.arange(len(self.beat_times_s)))
+
+    def volume(self, times_s: Array) -> Array:
+        """Blood volume, with a fundamental of amplitude about 1."""
+        turns = np.exp(2j * np.pi * np.outer(self.phase(times_s), np.arange(1, len(self.harmonics) + 1)))
+        return (turns @ self.harmonics).real * np.interp(times_s, self.beat_times_s, self.strengths)
+
+
+def make_heart(
+    rng: np.random.Generator,
+    duration_s: float,
+    rate_bpm: float,
+    *,
+    irregular: bool = False,
+    drift: float = 0.03,
+    donors: Sequence[Donor] = (),
+) -> Heart:
+    """A heart whose mean rate over the recording is `rate_bpm`. `drift` is the rate's slow relative change."""
+    count = int((duration_s + 6) * rate_bpm / 60 * 1.5) + 8
+    nominal_s = np.arange(count) * 60 / rate_bpm
+    breath = np.sin(2 * np.pi * rng.uniform(0.15, 0.38) * nominal_s + rng.uniform(0, 7))
+    # Fast hearts vary less from beat to beat.
+    calm = min(1.0, (65 / rate_bpm) ** 1.5)
+    if donors and rng.random() < 0.6:
+        donor = donors[rng.integers(len(donors))]
+        intervals = np.resize(np.roll(donor.intervals, rng.integers(len(donor.intervals))), count)
+        intervals = 1 + (intervals - 1) * calm * rng.uniform(0.4, 1)
+        harmonics = donor.harmonics
+    else:
+        intervals = 1 + calm * log_uniform(rng, 0.005, 0.06) * (breath + 0.5 * rng.standard_normal(count))
+        harmonics = _parametric_harmonics(rng)
+    intervals *= np.exp(drift * wander(rng, nominal_s, 0.03))
+    if irregular and rng.random() < 0.5:  # as in atrial fibrillation
+        intervals *= np.exp(rng.uniform(0.08, 0.18) * rng.standard_normal(count))
+    elif irregular:  # early beats, each with its pause
+        early = np.flatnonzero(rng.random(count - 1) < rng.uniform(0.04, 0.15))
+        intervals[early] *= 0.68
+        intervals[early + 1] *= 1.32
+    beats = np.cumsum(intervals)
+    beats -= beats[3] + rng.random()
+    due = np.interp(0, beats, np.arange(count)) + duration_s * rate_bpm / 60
+    beat_times_s = beats * duration_s / np.interp(due, np.arange(count), beats)
+    strengths = np.sqrt(intervals / intervals.mean()) * (1 + rng.uniform(0, 0.2) * breath)
+    strengths *= np.exp(rng.uniform(0, 0.22) * wander(rng, nominal_s, 0.12))
+    # The face's pulse is rounder than a fingertip's, and rounder still at a high rate.
+    softening = (rng.uniform(0.55, 1.1) * min(1, (75 / rate_bpm) ** 0.4)) ** np.arange(len(harmonics))
+    return Heart(beat_times_s, strengths, harmonics * softening)
+
+
+def _parametric_harmonics(rng: np.random.Generator) -> Array:
+    """A systolic wave and its reflection; now and then a plain sine, or a second harmonic that rivals the first."""
+    phase = np.linspace(0, 1, 64, endpoint=False)
+    beat = np.zeros(64)
+    waves = [(0.2, rng.uniform(0.08, 0.14), 1.0), (rng.uniform(0.42, 0.58), 0.14, rng.uniform(0.2, 0.7))]
+    for centre, width, height in waves:
+        beat += height * np.exp(-0.5 * (((phase - centre + 0.5) % 1 - 0.5) / width) ** 2)
+    harmonics = _harmonics(beat)
+    kind = rng.random()
+    if kind < 0.15:
+        harmonics[1:] = 0
+    elif kind < 0.25:
+        harmonics[1] *= rng.uniform(0.7, 1.2) / abs(harmonics[1])
+    return harmonics
+
+
+def _harmonics(beat: Array) -> Array:
+    harmonics = np.fft.rfft(beat)[1 : _HARMONICS + 1]
+    return harmonics / abs(harmonics[0])
+
+
+def read_donors(folder: Path) -> list[Donor]:
+    """Read fingertip recordings: folders that hold `PPG.csv` (time in ms, R, G, B) and `RR.txt` (ms)."""
+    donors = [_read_donor(path) for path in sorted(folder.glob("**/PPG.csv"))]
+    if not donors:
+        raise DatasetError(f"{str(folder)!r} holds no PPG.csv. Name a folder in the Welltory PPG layout.")
+    return donors
+
+
+def _read_donor(path: Path) -> Donor:
+    from scipy import signal
+
+    from vqa.datasets import read_table
+
+    table = read_table(path)
+    times_s, red = table.times_s(), table.numbers(table.find("R", "red") or "R")
+    try:
+        intervals_ms = np.array(path.with_name("RR.txt").read_text(encoding="utf-8-sig").split(), float)
+        grid_s = np.arange(times_s[0], times_s[-1], 1 / 60)
+        band = signal.butter(2, (0.5, 8), "bandpass", fs=60, output="sos")
+        volume = signal.sosfiltfilt(band, -np.interp(grid_s, times_s, red))
+        typical_ms = np.median(intervals_ms)
+        rises = signal.find_peaks(np.gradient(volume), distance=0.7 * typical_ms * 60 / 1000)[0]
+        beats = [
+            np.interp(np.linspace(a, b, 64, False), np.arange(len(volume)), volume)
+            for a, b in pairwise(rises)
+        ]
+        harmonics = _harmonics(np.median(beats, axis=0))
+    except (OSError, ValueError, IndexError) as error:
+        raise DatasetError(
+            f"{str(path.parent)!r} needs a PPG.csv of several beats and an RR.txt of numbers ({error})."
+        ) from error
+    # A chest strap's missed or extra beats are not the heart's.
+    intervals = intervals_ms[np.abs(intervals_ms / typical_ms - 1) < 0.3]
+    return Donor(harmonics, intervals / intervals.mean())

@@ -1,0 +1,34 @@
+"""Random signals of a chosen pace, for everything that drifts, sways or happens now and then."""
+
+import numpy as np
+
+from vqa.arrays import Array
+
+
+def wander(rng: np.random.Generator, times_s: Array, corner_hz: float, slope: float = 2.0) -> Array:
+    """Unit-variance noise whose amplitude is flat below `corner_hz` and falls as f^-slope above."""
+    rate_hz = 60
+    count = int((times_s[-1] - times_s[0] + 20) * rate_hz)
+    shape = 1 / np.sqrt(1 + (np.fft.rfftfreq(count, 1 / rate_hz) / corner_hz) ** (2 * slope))
+    shape[0] = 0
+    noise = np.fft.irfft(np.fft.rfft(rng.standard_normal(count)) * shape, count)
+    return np.interp(times_s, times_s[0] + np.arange(count) / rate_hz, noise / noise.std())
+
+
+def bumps(rng: np.random.Generator, times_s: Array, per_s: float, width_s: float) -> Array:
+    """Short events, such as blinks, from 0 to 1."""
+    total = np.zeros_like(times_s)
+    for time_s in rng.uniform(times_s[0], times_s[-1], rng.poisson(per_s * np.ptp(times_s))):
+        total += np.exp(-0.5 * ((times_s - time_s) / (width_s * rng.uniform(0.7, 1.5))) ** 2)
+    return np.minimum(total, 1)
+
+
+def rhythm(rng: np.random.Generator, times_s: Array, rate_hz: float, unsteadiness: float) -> Array:
+    """A repeating movement or light, with a second harmonic of its own."""
+    rates_hz = rate_hz * (1 + unsteadiness * wander(rng, times_s, 0.1))
+    phase = 2 * np.pi * np.cumsum(rates_hz * np.diff(times_s, prepend=times_s[0])) + rng.uniform(0, 7)
+    return np.sin(phase) + rng.uniform(0, 0.35) * np.sin(2 * phase + rng.uniform(0, 7))
+
+
+def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
+    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
