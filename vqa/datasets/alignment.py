@@ -82,24 +82,26 @@ def _judged(coherence: Array, drifts: Array, observed_s: float, length_s: float)
     offset_s, drift = float(offsets_s[column]), float(drifts[row])
     possible = likelihood > likelihood.max() - _RULED_OUT
     possible_s, possible_drifts = offsets_s[possible.any(axis=0)], drifts[possible.any(axis=1)]
-    # A rhythm that fits at many offsets may fit by chance, and then says nothing of drift either.
-    if np.ptp(possible_s) > 3 and not (
-        coherence.max() > 0.9 and np.abs(possible_drifts).min() * length_s > _HARMLESS_SLIP_S
-    ):
-        return None
+    # A rhythm that fits at many offsets may fit by chance, so it must fit very well to prove a fault.
+    is_pinned = np.ptp(possible_s) <= 3
     faults = []
-    if np.abs(possible_s).min() > _HARMLESS_OFFSET_S and np.ptp(possible_s) <= 3:
+    if np.abs(possible_s).min() > _HARMLESS_OFFSET_S:
         message = (
             f"The reference is {abs(offset_s):.1f} s {'late' if offset_s > 0 else 'early'} against the video."
             f" In a manifest, add {-offset_s:.1f} to reference_offset_s."
+            if is_pinned
+            else "The reference does not start with the video. Its rhythm is too regular to tell by how much."
         )
         faults.append(ReferenceFault("offset", message))
     if np.abs(possible_drifts).min() * length_s > _HARMLESS_SLIP_S:
         message = (
-            f"The reference's clock runs {abs(drift):.1%} {'fast' if drift > 0 else 'slow'} against the video's,"
-            f" {abs(drift) * length_s:.1f} s in {length_s:.0f} s. Look for a wrong sample or frame rate, or lost samples."
+            f"The reference's clock runs {abs(drift):.1%} {'fast' if drift > 0 else 'slow'} against the"
+            f" video's, {abs(drift) * length_s:.1f} s in {length_s:.0f} s."
+            " Look for a wrong sample or frame rate, or lost samples."
         )
         faults.append(ReferenceFault("drift", message))
+    if not (is_pinned or (faults and coherence.max() > 0.95)):
+        return None
     range_s = (float(possible_s[0]), float(possible_s[-1]))
     return Alignment(offset_s, range_s, drift * 1e6, float(coherence.max()), tuple(faults))
 

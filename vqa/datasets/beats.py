@@ -19,7 +19,8 @@ _PERIOD_WINDOW_S = 8.0
 _CYCLE_POINTS = 32
 # A longer period must repeat better by this much to win over a shorter one.
 _OCTAVE_MARGIN = 0.1
-_LEAST_LIKENESS = 0.6
+# A beat's correlation with the mean beat. Drifting noise also has cycles, but few so alike.
+_LEAST_LIKENESS, _LEAST_USUAL_LIKENESS = 0.6, 0.82
 _AGREEMENT_BPM = 5.0
 
 
@@ -28,6 +29,7 @@ class Beats:
     grid_s: Array
     pulse: Array  # band-passed and levelled; NaN where the sensor gave nothing
     times_s: Array
+    likeness: Array
     sound: Array  # per interval: both of its beats look like the others, and its length is in keeping
 
     def rate_bpm(self, start_s: float, end_s: float) -> float:
@@ -51,6 +53,8 @@ class Beats:
         overlaps_s = np.diff(np.clip(self.times_s, start_s, end_s)) * self.sound
         if overlaps_s.sum() < 0.65 * (end_s - start_s):
             return math.nan
+        if np.median(self.likeness[1:][overlaps_s > 0]) < _LEAST_USUAL_LIKENESS:
+            return math.nan
         rate_bpm = float(60 * np.sum(overlaps_s / np.diff(self.times_s)) / overlaps_s.sum())
         # A short span cannot resolve the spectrum, so it borrows from its surroundings.
         margin_s = max(0.0, 6 - (end_s - start_s)) / 2
@@ -61,7 +65,7 @@ class Beats:
 
 def find_beats(times_s: Array, values: Array, kind: str) -> Beats:
     grid_s, pulse = _prepared(times_s, values, kind)
-    none = Beats(grid_s, pulse, np.empty(0), np.empty(0, bool))
+    none = Beats(grid_s, pulse, np.empty(0), np.empty(0), np.empty(0, bool))
     if np.isfinite(pulse).sum() < 2 * GRID_HZ or (periods_s := _periods_s(pulse)) is None:
         return none
     # On an axis of expected cycles the fundamental stays near 1, however the rate changes.
@@ -74,7 +78,7 @@ def find_beats(times_s: Array, values: Array, kind: str) -> Beats:
     lengths = np.diff(places) / _CYCLE_POINTS
     alike = likeness >= _LEAST_LIKENESS
     sound = alike[1:] & alike[:-1] & (lengths > 0.65) & (lengths < 1.45)
-    return Beats(grid_s, pulse, np.interp(axis[0] + places / _CYCLE_POINTS, cycles, grid_s), sound)
+    return Beats(grid_s, pulse, np.interp(axis[0] + places / _CYCLE_POINTS, cycles, grid_s), likeness, sound)
 
 
 def _prepared(times_s: Array, values: Array, kind: str) -> tuple[Array, Array]:
@@ -115,12 +119,20 @@ def _periods_s(pulse: Array) -> Array | None:
     clear = np.flatnonzero(best > 0.3)
     if not clear.size:
         return None
-    lag = chosen[clear] + 1
+    # In a noisy stretch two beats may repeat better than one; its surroundings know better.
+    usual = _running_median(chosen[clear] + 1.0, 45)[:, None]
+    near = np.where(np.abs(lags[1:-1] / usual - 1) < 0.2, heights[clear], -1)
+    skips = (chosen[clear] + 1 > 1.6 * usual[:, 0]) & (near.max(axis=1) > 0.1)
+    lag = 1 + np.where(skips, np.argmax(near, axis=1), chosen[clear])
     periods_s = (lag + signals.peak_offset(*(scores[clear, lag + step] for step in (-1, 0, 1)))) / GRID_HZ
-    around = np.lib.stride_tricks.sliding_window_view(np.pad(periods_s, 7, constant_values=np.nan), 15)
-    # The lower median is one of the periods; a mean of two could fall between octaves.
-    periods_s = np.sort(around, axis=1)[np.arange(len(around)), (np.isfinite(around).sum(axis=1) - 1) // 2]
-    return np.interp(np.arange(len(pulse)), clear * hop + length / 2, periods_s)
+    return np.interp(np.arange(len(pulse)), clear * hop + length / 2, _running_median(periods_s, 15))
+
+
+def _running_median(values: Array, length: int) -> Array:
+    """The lower median, which is one of the values; a mean of two could fall between octaves."""
+    padded = np.pad(values, length // 2, constant_values=np.nan)
+    around = np.sort(np.lib.stride_tricks.sliding_window_view(padded, length), axis=1)
+    return around[np.arange(len(values)), (np.isfinite(around).sum(axis=1) - 1) // 2]
 
 
 def _matched(warped: Array) -> tuple[Array, Array]:

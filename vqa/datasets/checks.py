@@ -24,7 +24,7 @@ class ReferenceFault:
 
 
 def check_reference(reference: Reference, video_duration_s: float | None) -> list[ReferenceFault]:
-    """What is wrong with a reference, at most one fault per code. Without a duration, length is not checked."""
+    """What is wrong with a reference, one fault per code. Without a duration, its length is not checked."""
     faults = [*_sensor_faults(reference), *_beat_faults(reference)]
     if reference.kind in ("ppg", "ecg"):
         faults += [*_stretch_faults(reference), *_window_faults(reference)]
@@ -78,7 +78,7 @@ def _window_faults(reference: Reference) -> Iterator[ReferenceFault]:
     if read.mean() < 0.5:
         yield ReferenceFault(
             "unreadable",
-            f"No steady beats can be counted in {np.sum(~read)} of {len(read)} windows of the waveform."
+            f"Beats and spectrum agree on a rate in only {read.sum()} of {len(read)} windows."
             " Check the sensor's contact, the column and the unit of time.",
         )
     peaks_bpm = np.array([reference._beats.peak_bpm(*window_s) for window_s in windows_s])
@@ -86,8 +86,8 @@ def _window_faults(reference: Reference) -> Iterator[ReferenceFault]:
         yield ReferenceFault(
             "second_harmonic",
             f"The waveform's spectrum peaks at {np.median(peaks_bpm[harmonic]):.0f} bpm, double its"
-            f" {np.median(rates_bpm[harmonic]):.0f} beats a minute. The beats are used here; a tool that takes"
-            " the peak gets a doubled rate.",
+            f" {np.median(rates_bpm[harmonic]):.0f} beats a minute. The beats are used here;"
+            " a tool that takes the peak gets a doubled rate.",
         )
     sensor_bpm = np.array([reference.sensor_rate_bpm(*window_s) for window_s in windows_s])
     both = read & np.isfinite(sensor_bpm)
@@ -98,8 +98,9 @@ def _window_faults(reference: Reference) -> Iterator[ReferenceFault]:
             verb = "double" if code == "doubled_rate" else "far from"
             yield ReferenceFault(
                 code,
-                f"In {found.sum()} of {both.sum()} windows the sensor's rate ({np.median(sensor_bpm[found]):.0f}"
-                f" bpm) is {verb} its own waveform's ({np.median(rates_bpm[found]):.0f} bpm). The waveform is used.",
+                f"In {found.sum()} of {both.sum()} windows the sensor's rate"
+                f" ({np.median(sensor_bpm[found]):.0f} bpm) is {verb} its own waveform's"
+                f" ({np.median(rates_bpm[found]):.0f} bpm). The waveform is used.",
             )
 
 
@@ -112,8 +113,8 @@ def _sensor_faults(reference: Reference) -> Iterator[ReferenceFault]:
         yield ReferenceFault(
             "impossible_values",
             f"{impossible.sum()} of {len(rates_bpm)} rates lie outside {POSSIBLE_BPM[0]:g} to"
-            f" {POSSIBLE_BPM[1]:g} bpm, first {rates_bpm[impossible][0]:g} bpm at {times_s[impossible][0]:.1f} s."
-            " They are left out.",
+            f" {POSSIBLE_BPM[1]:g} bpm, first {rates_bpm[impossible][0]:g} bpm at"
+            f" {times_s[impossible][0]:.1f} s. They are left out.",
         )
     if reference.kind != "rate":
         return
@@ -142,10 +143,12 @@ def _beat_faults(reference: Reference) -> Iterator[ReferenceFault]:
     if (fast := np.flatnonzero(rates_bpm > POSSIBLE_BPM[1])).size:
         yield ReferenceFault(
             "impossible_values",
-            f"Two beats at {beats_s[fast[0]]:.1f} s lie only {60 / rates_bpm[fast[0]]:.2f} s apart. Remove the false one.",
+            f"Two beats at {beats_s[fast[0]]:.1f} s lie only {60 / rates_bpm[fast[0]]:.2f} s apart."
+            " Remove the false one.",
         )
     yield from _gap_faults(beats_s, max(60 / POSSIBLE_BPM[0], 1.9 * 60 / float(np.median(rates_bpm))))
-    yield from _doubling_faults(beats_s[1:], rates_bpm)
+    possible = rates_bpm >= POSSIBLE_BPM[0]
+    yield from _doubling_faults(beats_s[1:][possible], rates_bpm[possible])
 
 
 def _gap_faults(times_s: Array, longest_s: float) -> Iterator[ReferenceFault]:
@@ -154,7 +157,7 @@ def _gap_faults(times_s: Array, longest_s: float) -> Iterator[ReferenceFault]:
 
 
 def _doubling_faults(times_s: Array, rates_bpm: Array) -> Iterator[ReferenceFault]:
-    """No heart doubles or halves its rate within a few seconds; a sensor that counts each beat twice does."""
+    """No heart doubles or halves its rate within seconds; a sensor that counts each beat twice does."""
     if len(times_s) < 2 or np.median(np.diff(times_s)) > 5:
         return
     grid_s = np.arange(times_s[0], times_s[-1], 0.5)
@@ -168,8 +171,8 @@ def _doubling_faults(times_s: Array, rates_bpm: Array) -> Iterator[ReferenceFaul
         first = jumps[0]
         yield ReferenceFault(
             "doubled_rate",
-            f"The rate jumps from {before[first]:.0f} to {after[first]:.0f} bpm near {grid_s[first + 7]:.0f} s:"
-            " one of the two is doubled or halved.",
+            f"The rate jumps from {before[first]:.0f} to {after[first]:.0f} bpm near"
+            f" {grid_s[first + 7]:.0f} s: one of the two is doubled or halved.",
         )
 
 

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-PATH = ("path", "video", "video_path", "video_file", "file", "file_name", "file_path", "video_name", "clip")
+PATH = ("path", "video_path", "video_file", "file_path", "file_name", "file", "video", "video_name", "clip")
 TIME = (
     *("time_s", "time_ms", "time_us", "time_ns", "time", "timestamp", "times", "timestamps", "t"),
     *("elapsed", "elapsed_time", "seconds", "sec", "milliseconds", "millis", "ms", "date_time", "zeit"),

@@ -27,6 +27,7 @@ class Grid(NamedTuple):
     header: list[str] | None
     rows: list[Row]
     separator: str
+    header_line: int
 
 
 def split(text: str, name: str) -> Grid:
@@ -41,11 +42,13 @@ def split(text: str, name: str) -> Grid:
         raise DatasetError(f"{name} holds no rows. Export it again.")
     place = _header_place(rows[:_HEAD_ROWS])
     if place is None:
-        start = next((index for index, row in enumerate(rows) if _is_data(row.cells, _width(rows))), 0)
-        return Grid(None, [row for row in rows[start:] if not row.cells[0].startswith("#")], separator)
-    header, rows = rows[place].cells, rows[place + 1 :]
+        width = _width(rows)
+        has_values = (len(cells) >= width and any(map(_is_value, cells)) for _, cells in rows)
+        start = next((index for index, found in enumerate(has_values) if found), 0)
+        return Grid(None, [row for row in rows[start:] if not _is_comment(row.cells, width)], separator, 0)
+    (header_line, header), rows = rows[place], rows[place + 1 :]
     # Files that were joined repeat their header.
-    rows = [row for row in rows if row.cells != header and not _is_comment(row.cells, header)]
+    rows = [row for row in rows if row.cells != header and not _is_comment(row.cells, len(header))]
     header = [header[0].lstrip("# ") or header[0], *header[1:]]
     if len(rows) > 1 and _is_units(rows[0].cells):
         units = rows.pop(0).cells + [""] * len(header)
@@ -53,7 +56,7 @@ def split(text: str, name: str) -> Grid:
             f"{cell} ({unit})" if columns.key(unit) else cell
             for cell, unit in zip(header, units, strict=False)
         ]
-    return Grid(header, rows, separator)
+    return Grid(header, rows, separator, header_line)
 
 
 def _rows(text: str, separator: str, name: str | None = None) -> Iterator[Row]:
@@ -169,5 +172,5 @@ def _is_units(cells: list[str]) -> bool:
     return len(cells) > 1 and bool(keys) and all(key in columns.UNITS for key in keys)
 
 
-def _is_comment(cells: list[str], header: list[str]) -> bool:
-    return cells[0].startswith("# ") or (cells[0].startswith("#") and len(cells) == 1 < len(header))
+def _is_comment(cells: list[str], width: int) -> bool:
+    return cells[0].startswith("# ") or (cells[0].startswith("#") and len(cells) == 1 < width)

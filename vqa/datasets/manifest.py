@@ -75,9 +75,13 @@ def read_manifest(path: Path) -> list[Recording]:
         if not row["path"]:
             raise table.error(index, f"{found['path']!r} is empty. Name the video, or remove the row.")
         given = {name: float(cells[index]) for name, cells in numbers.items() if not math.isnan(cells[index])}
-        recording = _recording(
-            path, places, row, given, {name: cells[index] for name, cells in labels.items()}
-        )
+        metadata = {name: cells[index] for name, cells in labels.items()}
+        video = places.locate(row["path"])
+        # A file is timed by its own timestamps, and a reference outranks a stated rate: both become labels.
+        unused = {"frame_rate_hz": os.path.isfile(video), "heart_rate_bpm": row.get("reference")}  # noqa: PTH113
+        for name in [name for name in given if unused.get(name)]:
+            metadata[found[name]] = f"{given.pop(name):g}"
+        recording = _recording(path, video, places, row, given, metadata)
         if (first := lines.setdefault(recording._place, line)) != line:
             raise table.error(index, f"{row['path']!r} is also on line {first}. Remove one of the rows.")
         recordings.append(recording)
@@ -121,13 +125,17 @@ class _Places:
 
 
 def _recording(
-    manifest: Path, places: _Places, row: dict[str, str], given: dict[str, float], labels: dict[str, str]
+    manifest: Path,
+    path: Path,
+    places: _Places,
+    row: dict[str, str],
+    given: dict[str, float],
+    labels: dict[str, str],
 ) -> Recording:
-    path = places.locate(row["path"])
     known = places.recognised(path)
     # The manifest makes a result stale only if it holds a number that the result rests on.
     files = [manifest] if given else []
-    video: Callable[[], Video] = partial(_open_video, path, given.get("frame_rate_hz"))
+    video: Callable[[], Video] = partial(open_video, path, frame_rate_hz=given.get("frame_rate_hz"))
     if known and known.layout != "folder" and not (path.is_dir() and "frame_rate_hz" in given):
         video = known._open_video
         files += known._side_files
@@ -150,11 +158,6 @@ def _recording(
     metadata = {**(known.metadata if known else {}), **labels}
     path, part = (known.path, known._part) if known else (path, "")
     return Recording("", subject, "manifest", path, video, reader, tuple(files), metadata, part)
-
-
-def _open_video(path: Path, frame_rate_hz: float | None) -> Video:
-    # A file is timed by its own timestamps, whatever the manifest says.
-    return open_video(path, frame_rate_hz=frame_rate_hz if os.path.isdir(path) else None)  # noqa: PTH112
 
 
 def _shifted(reader: Callable[[], Reference], offset_s: float) -> Reference:

@@ -78,7 +78,7 @@ def _reference(table: Table, sample_rate_hz: float | None) -> Reference:
     table.check_version()
     if table.find("no_pulse"):
         return Reference.no_pulse()
-    wave, kind, rate = _signal_columns(table)
+    wave, kind, rate = _signal_columns(table, sample_rate_hz)
     beats_s = None
     if beats := table.find(*columns.BEATS):
         beats_s = table.numbers(beats) * (columns.seconds_per_unit(beats) or 1)
@@ -105,28 +105,35 @@ def _reference(table: Table, sample_rate_hz: float | None) -> Reference:
     return Reference.from_waveform(times_s, read[0], kind, read[1] if rate else None)
 
 
-def _signal_columns(table: Table) -> tuple[str | None, str, str | None]:
+def _signal_columns(table: Table, sample_rate_hz: float | None) -> tuple[str | None, str, str | None]:
     """The waveform's column, its kind, and the rate's column."""
     ppg, ecg, rate = table.find(*columns.PPG), table.find(*columns.ECG), table.find(*columns.RATE)
-    if ppg or ecg:
-        return ppg or ecg, "ppg" if ppg else "ecg", rate
+    for kind, wave in (("ppg", ppg), ("ecg", ecg)):
+        if wave and (not rate or np.isfinite(table.numbers(wave)).any()):
+            return wave, kind, rate
     # Oximeters call their rate "pulse", and other tools their waveform.
     vague = table.find("pulse", "signal", "value") or (None if table.has_header else _only_signal(table))
     if vague is None or vague == rate:
         return None, "ppg", rate
-    if rate is None and _looks_like_rates(table.numbers(vague)):
+    if rate is None and _holds_rates(table, vague, sample_rate_hz):
         return None, "ppg", vague
     return vague, "ppg", rate
 
 
-def _looks_like_rates(values: Array) -> bool:
+def _holds_rates(table: Table, column: str, sample_rate_hz: float | None) -> bool:
     """A waveform swings through its whole range with every beat; a rate drifts."""
-    values = values[np.isfinite(values) & (values != 0)]
-    if not values.size or not POSSIBLE_BPM[0] <= np.median(values) <= POSSIBLE_BPM[1]:
+    values = table.numbers(column)
+    known = values[np.isfinite(values) & (values != 0)]
+    if not known.size or not POSSIBLE_BPM[0] <= np.median(known) <= POSSIBLE_BPM[1]:
         return False
-    low, high = np.percentile(values, [25, 75])
-    sides = np.sign(values[(values < low) | (values > high)] - low)
-    return values.size < 100 or np.count_nonzero(np.diff(sides)) < values.size / 500 + 4
+    try:
+        times_s = _row_times_s(table, sample_rate_hz, [values], times.WAVEFORM_STEPS_S)
+    except DatasetError:  # too slow for a waveform; any other cause is raised again for the rates
+        return True
+    length_s = np.nanmax(times_s) - np.nanmin(times_s)
+    low, high = np.percentile(known, [25, 75])
+    swings = np.count_nonzero(np.diff(known[(known <= low) | (known >= high)] > low))
+    return bool(length_s < 2 or len(known) < 4 * length_s or swings < length_s / 2)
 
 
 def _time_column(table: Table) -> str | None:
@@ -155,7 +162,7 @@ def _row_times_s(
                 f"{name} has no time column. Add one named time_s, or give the sample rate"
                 " (sample_rate_hz; in a manifest, reference_rate_hz)."
             )
-        return _places(table) / sample_rate_hz
+        return table.sample_numbers() / sample_rate_hz
     if sample_rate_hz and not columns.seconds_per_unit(column) and _is_count(table, column):
         return np.arange(len(table)) / sample_rate_hz
     times_s = table.times_s(column, steps_s=steps_s)
@@ -173,12 +180,3 @@ def _row_times_s(
 def _is_count(table: Table, column: str) -> bool:
     cells = table.texts(column)
     return all(map(str.isdecimal, cells)) and bool((np.diff(table.numbers(column)) == 1).all())
-
-
-def _places(table: Table) -> Array:
-    """Each row's sample number. In a lone column an empty line is an empty cell, and keeps its time."""
-    steps = np.diff(table.lines)
-    if len(table.columns) > 1 or not steps.size:
-        return np.arange(len(table))
-    # Some programs put an empty line after every row.
-    return np.concatenate([[0], np.cumsum(steps // steps.min())])

@@ -61,7 +61,7 @@ def moving_mean(values: Array, length: int) -> Array:
 def levelled(values: Array, length: int) -> Array:
     """Scaled to a steady strength, so that one jolt does not outweigh the beats around it."""
     power = np.maximum(moving_mean(values**2, length), 0)
-    return values / np.sqrt(power + 0.01 * np.median(power) + 1e-300)
+    return values / np.sqrt(power + 0.01 * np.median(power) + 1e-9 * power.mean() + 1e-30)
 
 
 def peak_offset(before: Array, peak: Array, after: Array) -> Array:

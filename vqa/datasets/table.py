@@ -25,7 +25,7 @@ class Table:
     def __init__(self, path: Path, text: str, doubtful: frozenset[str] = frozenset()) -> None:
         self.path = path
         self._doubtful = doubtful
-        header, rows, self._separator = grid.split(text, repr(str(path)))
+        header, rows, self._separator, self._header_line = grid.split(text, repr(str(path)))
         self.has_header = header is not None
         self.lines = [row.line for row in rows]
         header = header or [""] * max((len(row.cells) for row in rows), default=0)
@@ -102,7 +102,8 @@ class Table:
         column = column or self.find(*names.TIME)
         if column is None:
             raise DatasetError(
-                f"{str(self.path)!r} has no time column among {self.listing()}. Add one named time_s or time_ms."
+                f"{str(self.path)!r} has no time column among {self.listing()}."
+                " Add one named time_s or time_ms."
             )
         cells = self._column(column)
         if any(":" in cell for cell in cells[:20]):
@@ -117,6 +118,15 @@ class Table:
                 f"time {cells[index]!r} follows {cells[before]!r}. Sort the rows by time, or correct it.",
             )
         return values
+
+    def sample_numbers(self) -> Array:
+        """Each row's place in time. In a lone column an empty line is an empty cell, and keeps its place."""
+        if len(self.columns) > 1 or len(self) < 2:
+            return np.arange(len(self))
+        steps = np.diff([self._header_line or self.lines[0], *self.lines])
+        # Some programs put an empty line after every row.
+        places = np.cumsum(steps // steps[1:].min())
+        return places - min(places[0], 1)
 
     def check_version(self) -> None:
         """Manifests and references without a `format_version` column are version 1."""

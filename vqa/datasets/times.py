@@ -84,6 +84,6 @@ def from_clock(cells: list[str], error: RowError) -> Array:
 
 
 def steadied(times_s: Array) -> Array:
-    """A logger's times without the small steps back that its jitter causes. Large ones stay, to be refused."""
+    """A logger's times without the small steps back that jitter causes. Large ones stay, to be refused."""
     latest_s = np.maximum.accumulate(times_s)
     return np.where(latest_s - times_s < 0.1, latest_s, times_s)

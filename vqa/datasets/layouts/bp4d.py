@@ -27,9 +27,14 @@ def bp4d_archives(folder: Folder) -> Iterator[Recording]:
     if folder.path.name.upper() == "2D+3D":
         measured = Folder(Folder(folder.path.parent).expect("Physiology")).folders
         subjects.update(name for name in measured if re.fullmatch(_SUBJECT, name))
-    for subject in sorted(subjects - set(folder.folders)):
+    for subject in sorted(subjects):
         archive, signals = folder.expect(f"{subject}.zip"), _physiology(folder.path, subject)
         tasks = {name for name in Folder(signals).folders if re.fullmatch(_TASK, name)}
+        if subject in folder.folders:
+            # Unpacked: `bp4d_folders` finds the tasks that have frames.
+            for task in sorted(tasks - set(Folder(folder.path / subject).folders)):
+                yield _recording("bp4d+", folder.path / subject / task, subject, task, Folder(signals / task))
+            continue
         with suppress(OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
             names = list_names(archive, _JPEG)
             tasks.update(match[1] for name in names if (match := re.search(rf"(?:^|/)({_TASK})/", name)))

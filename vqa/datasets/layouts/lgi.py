@@ -57,12 +57,14 @@ def _open(path: Path, timer: Path) -> Video:
 
     def read(video: Video) -> Iterator[Frame]:
         clock, count = Clock(video.faults), 0
-        for count, frame in enumerate(opened.read(video), 1):
+        for count, frame in enumerate(opened, 1):
             untimed = max(0, count - len(times_s))
             time_s = clock.tick(float(times_s[count - 1 - untimed] + untimed * step_s))
             if time_s is not None:
                 frame.time_s = time_s
                 yield frame
+        video.faults |= opened.faults
+        video.bit_rate_bps = opened.bit_rate_bps
         if abs(count - len(times_s)) > 1:
             video.faults.add("bad_timestamps")
 

@@ -1,0 +1,86 @@
+"""Prints the figures in docs/datasets.md, given the folder of public data."""
+
+import sys
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from vqa.datasets import Reference, check_reference, estimate_alignment, read_table, read_waveform
+
+
+def rates(data):
+    errors_bpm = []
+    for folder in sorted((data / "finger-ppg").iterdir()):
+        times_s, red = read_waveform(folder / "PPG.csv", "R")
+        finger = Reference.from_waveform(times_s, -red)
+        strap = Reference.from_beats(
+            np.cumsum([0, *map(float, (folder / "RR.txt").read_text().split())]) / 1000
+        )
+        for start_s in range(0, int(times_s[-1]) - 9, 10):
+            if np.isfinite(truth_bpm := strap.rate_bpm(start_s, start_s + 10)):
+                errors_bpm.append(abs(finger.rate_bpm(start_s, start_s + 10) - truth_bpm))
+    read = np.array(errors_bpm)[np.isfinite(errors_bpm)]
+    print(
+        f"finger: {len(read)} of {len(errors_bpm)} windows; median, 95%, largest",
+        np.percentile(read, [50, 95, 100]),
+    )
+
+
+def checks(waves):
+    counts, windows = Counter(), []
+    rng = np.random.default_rng(0)
+    for times_s, contact, _ in waves:
+        clean = Reference.from_waveform(times_s, contact)
+        windows += [clean.rate_bpm(start_s, start_s + 10) for start_s in range(0, round(times_s[-1]), 10)]
+        counts.update(f"unchanged: {fault.code}" for fault in check_reference(clean, times_s[-1]))
+        stretch = (times_s >= 20) & (times_s < 23)
+        mean_bpm = np.nanmean(windows[-round(times_s[-1] / 10) :])
+        faulty = {
+            "flat": (times_s, np.where(stretch, contact.mean(), contact)),
+            "gap": (times_s, np.where(stretch, np.nan, contact)),
+            "unreadable": (times_s, rng.normal(size=len(times_s))),
+            "impossible_values": (times_s, contact, "ppg", np.where(stretch, 2, mean_bpm)),
+            "doubled_rate": (times_s, contact, "ppg", 2 * mean_bpm),
+            "rate_disagrees": (times_s, contact, "ppg", mean_bpm - 15),
+            "length_differs": (times_s[:-90], contact[:-90]),
+        }
+        for code, arguments in faulty.items():
+            found = check_reference(Reference.from_waveform(*arguments), times_s[-1])
+            counts[f"injected: {code}"] += code in [fault.code for fault in found]
+    print(f"contact: a rate in {np.isfinite(windows).sum()} of {len(windows)} windows", dict(counts))
+
+
+def alignments(waves):
+    def report(name, found, offset_s=0, drift=0):
+        given = [alignment for alignment in found if alignment]
+        codes = Counter(fault.code for alignment in given for fault in alignment.faults)
+        errors = [(abs(each.offset_s - offset_s), abs(each.drift_ppm - drift * 1e6)) for each in given]
+        print(
+            f"{name}: {len(given)} of {len(found)}", dict(codes), np.median(errors, axis=0) if given else ""
+        )
+
+    for offset_s, drift in ((0, 0), (1, 0), (-2, 0), (5, 0), (0, 0.01), (0, -0.03)):
+        found = [
+            estimate_alignment(
+                Reference.from_waveform(offset_s + (1 + drift) * times_s, contact), times_s, pos
+            )
+            for times_s, contact, pos in waves
+        ]
+        report(f"offset {offset_s} s, drift {drift:.0%}", found, offset_s, drift)
+    references = [Reference.from_waveform(times_s, contact) for times_s, contact, _ in waves]
+    found = [
+        estimate_alignment(references[index - step], times_s, pos)
+        for index, (times_s, _, pos) in enumerate(waves)
+        for step in (1, 2, 3)
+    ]
+    report("another recording's reference", found)
+
+
+if __name__ == "__main__":
+    data = Path(sys.argv[1])
+    tables = map(read_table, sorted((data / "pulse-waves").glob("*.csv")))
+    waves = [(table.times_s(), table.numbers("contact_ppg"), table.numbers("pos")) for table in tables]
+    rates(data)
+    checks(waves)
+    alignments(waves)
