@@ -27,3 +27,24 @@ def cli(capsys):
         return (stop.value.code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session")
+def pulse_video(tmp_path_factory):
+    """An MP4 of a simulated face: 10 s at 72 bpm."""
+    from tests.clips import frames
+    from vqa.video.encode import h264, write_video
+
+    path = tmp_path_factory.mktemp("clips") / "pulse.mp4"
+    write_video(path, frames(), encoding=h264(10, "ultrafast"))
+    return path
+
+
+@pytest.fixture(scope="session")
+def faceless_video(tmp_path_factory):
+    from tests.clips import faceless_frames
+    from vqa.video.encode import h264, write_video
+
+    path = tmp_path_factory.mktemp("clips") / "wall.mp4"
+    write_video(path, faceless_frames(), encoding=h264(18, "ultrafast"))
+    return path

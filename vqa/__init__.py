@@ -1,0 +1,73 @@
+"""Heart rate from face video, and how far to trust it. Not a medical device.
+
+    result = vqa.measure("face.mp4")
+    result.status, result.heart_rate_bpm, result.interval_bpm
+
+The names in `__all__` are the public interface. Submodules are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from vqa.errors import (
+    BackendError,
+    DatasetError,
+    ModelError,
+    OutputError,
+    ParameterError,
+    VideoError,
+    VqaError,
+)
+
+if TYPE_CHECKING:
+    from vqa.api import measure, measure_pulse, measure_rate, precheck
+    from vqa.live import Monitor
+    from vqa.pulse.backends import Backend
+    from vqa.pulse.conformance import check_backend
+    from vqa.pulse.traces import Traces
+    from vqa.results import Issue, Measurement, Precheck, Quality, Waveform, Window
+
+__all__ = [
+    "Backend",
+    "BackendError",
+    "DatasetError",
+    "Issue",
+    "Measurement",
+    "ModelError",
+    "Monitor",
+    "OutputError",
+    "ParameterError",
+    "Precheck",
+    "Quality",
+    "Traces",
+    "VideoError",
+    "VqaError",
+    "Waveform",
+    "Window",
+    "check_backend",
+    "measure",
+    "measure_pulse",
+    "measure_rate",
+    "precheck",
+]
+
+# Loaded on first use, so that `vqa --help` does not wait for NumPy, OpenCV and FFmpeg.
+_MODULES = {
+    "api": ("measure", "measure_pulse", "measure_rate", "precheck"),
+    "live": ("Monitor",),
+    "pulse.backends": ("Backend",),
+    "pulse.conformance": ("check_backend",),
+    "pulse.traces": ("Traces",),
+    "results": ("Issue", "Measurement", "Precheck", "Quality", "Waveform", "Window"),
+}
+
+
+def __getattr__(name: str) -> object:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"vqa.{module}"), name)
+    raise AttributeError(f"module 'vqa' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

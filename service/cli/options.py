@@ -25,3 +25,23 @@ Tolerance = Annotated[
     float, typer.Option(help="A reading is ok if its interval reaches no further than this.")
 ]
 Workers = Annotated[int | None, typer.Option(min=1, help="Processes to use. Default: one per core.")]
+Cache = Annotated[
+    Path | None, typer.Option(help="A folder that keeps each video's scan, so that a rerun is quick.")
+]
+Only = Annotated[
+    list[str] | None,
+    typer.Option(metavar="COLUMN=VALUE", help="Use only these manifest rows, such as split=test."),
+]
+Labelled = Annotated[
+    Path,
+    typer.Argument(
+        help="Labelled videos or waveforms (a folder or a manifest), or a table of estimates and references."
+    ),
+]
+Column = Annotated[str | None, typer.Option(help="The column that holds the waveform, or the estimates.")]
+ReferenceColumn = Annotated[
+    str | None, typer.Option(help="The column of the same file that holds the reference.")
+]
+SubjectPattern = Annotated[
+    str | None, typer.Option(help="A regular expression that finds the person in a waveform file's name.")
+]

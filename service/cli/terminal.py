@@ -44,3 +44,10 @@ def progress_bar(label: str) -> Iterator[Callable[[float, float | None], None]]:
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(label, total=None)
         yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def print_skipped(reasons: Sequence[str]) -> None:
+    for reason in reasons[:10]:
+        print(f"skipped: {printable(reason)}", file=sys.stderr)
+    if len(reasons) > 10:
+        print(f"skipped: {len(reasons) - 10} more", file=sys.stderr)

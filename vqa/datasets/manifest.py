@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 from vqa.datasets import columns
 from vqa.datasets.folder import Folder
 from vqa.datasets.layouts import recognise
-from vqa.datasets.recording import Recording
+from vqa.datasets.recording import Listing, Recording
 from vqa.datasets.reference import Reference
 from vqa.datasets.reference_file import read_reference
 from vqa.datasets.table import Table, read_table
@@ -19,9 +19,10 @@ from vqa.files import write_csv
 from vqa.video import Video, open_video
 
 MANIFEST_NAME = "manifest.csv"
+SUBJECT = ("subject", "subject_id", "participant", "participant_id", "person", "person_id")
 _TEXTS = {
     "path": columns.PATH,
-    "subject": ("subject", "subject_id", "participant", "participant_id", "person", "person_id"),
+    "subject": SUBJECT,
     "reference": ("reference", "reference_path", "reference_file", "ground_truth", "ppg_file", "ppg_path"),
 }
 _NUMBERS = {
@@ -33,7 +34,11 @@ _NUMBERS = {
 
 
 def write_manifest(
-    folder: str | os.PathLike[str], rows: Iterable[Mapping[str, Any]], overwrite: bool = False
+    folder: str | os.PathLike[str],
+    rows: Iterable[Mapping[str, Any]],
+    overwrite: bool = False,
+    *,
+    file_name: str = MANIFEST_NAME,
 ) -> None:
     """Write `folder/manifest.csv`. Each row has a `path`; paths are relative to the folder."""
     written = [dict(row) for row in rows]
@@ -46,7 +51,7 @@ def write_manifest(
                 # Reading takes these for padding, a spreadsheet's guard or a comment.
                 row[name] = f"./{text}" if text[0] in " '#" else text
     names = dict.fromkeys(["path", *(name for row in written for name in row)])
-    write_csv(Path(folder) / MANIFEST_NAME, list(names), written, overwrite=overwrite)
+    write_csv(Path(folder) / file_name, list(names), written, overwrite=overwrite)
 
 
 def read_manifest(path: Path) -> list[Recording]:
@@ -140,8 +145,9 @@ def _recording(
         video = known._open_video
         files += known._side_files
     reader: Callable[[], Reference] | None = None
+    table: Path | None = None
     if row.get("reference"):
-        files.append(places.locate(row["reference"]))
+        files.append(table := places.locate(row["reference"]))
         reader = partial(read_reference, files[-1], given.get("reference_rate_hz"))
         if known and known.layout != "folder" and files[-1] in (path, *known._side_files):
             reader = known._read_reference
@@ -149,7 +155,7 @@ def _recording(
         reader = partial(Reference.from_rate, None, given["heart_rate_bpm"])
     elif known and known._read_reference and "reference" not in row:
         files += known._side_files
-        reader = known._read_reference
+        reader, table = known._read_reference, known.listing.reference
         if known.layout == "folder":
             reader = partial(read_reference, files[-1], given.get("reference_rate_hz"))
     if reader and given.get("reference_offset_s"):
@@ -157,7 +163,8 @@ def _recording(
     subject = row.get("subject") or (known.subject if known else "")
     metadata = {**(known.metadata if known else {}), **labels}
     path, part = (known.path, known._part) if known else (path, "")
-    return Recording("", subject, "manifest", path, video, reader, tuple(files), metadata, part)
+    listing = Listing(path / part, table, given, manifest)
+    return Recording("", subject, "manifest", path, video, reader, tuple(files), metadata, part, listing)
 
 
 def _shifted(reader: Callable[[], Reference], offset_s: float) -> Reference:

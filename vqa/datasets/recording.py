@@ -13,6 +13,16 @@ from vqa.video.picture import list_pictures
 
 
 @dataclass(frozen=True)
+class Listing:
+    """What a manifest's row says of a recording, apart from its person and labels."""
+
+    path: Path
+    reference: Path | None = None
+    numbers: Mapping[str, float] = field(default_factory=dict)
+    manifest: Path | None = None  # None where no manifest lists the recording
+
+
+@dataclass(frozen=True)
 class Recording:
     id: str
     subject: str
@@ -25,10 +35,18 @@ class Recording:
     metadata: Mapping[str, str] = field(default_factory=dict, hash=False)
     # Which recording is meant, where `path` is an archive of several.
     _part: str = field(default="", repr=False)
+    _listing: Listing | None = field(default=None, repr=False, compare=False)
 
     @property
     def _place(self) -> Path:
         return self.path / self._part
+
+    @property
+    def listing(self) -> Listing:
+        """The row that gives this same video and reference in another manifest."""
+        # A layout's reader is found again through its first side file, or the file that holds everything.
+        reference = (*self._side_files, self.path)[0] if self._read_reference else None
+        return self._listing or Listing(self._place, reference)
 
     @property
     def files(self) -> tuple[Path, ...]:

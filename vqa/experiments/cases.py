@@ -12,6 +12,7 @@ import numpy as np
 
 from degradations import CATALOGUE, Recipe
 from vqa.datasets import Recording, Reference
+from vqa.errors import VideoError
 from vqa.experiments.degrade import DegradedVideo, degrade_video
 from vqa.files import atomic_path
 from vqa.scan import Scan, scan_video
@@ -48,21 +49,31 @@ class Case:
         ]
         return hashlib.sha256(json.dumps(described).encode()).hexdigest()[:24]
 
-    def observe(self, cache: Path | None = None) -> tuple[Scan, Reference | None]:
+    def observe(self, cache: Path | None = None, *, crops: bool = False) -> tuple[Scan, Reference | None]:
         """The scan, and the reference on its clock."""
-        path = cache / f"{self.key}.npz" if cache else None
-        stored = _load(path) or self._scan(path)
-        about = json.loads(str(stored["about"]))
-        scan = Scan(stored["frames"], stored["samples"], *about[:3], frozenset(about[3]))
+        path = cache / f"{self.key}.npz" if cache and not crops else None  # pictures are never stored
+        stored = _load(path) or self._scan(path, crops)
+        width_px, height_px, bit_rate_bps, faults = json.loads(str(stored["about"]))
+        scan = Scan(
+            stored["frames"],
+            stored["samples"],
+            width_px,
+            height_px,
+            bit_rate_bps,
+            frozenset(faults),
+            stored.get("crops"),
+        )
         reference = self.recording.reference()
         if reference and self.recipe and len(scan.frames) > 1:
             reference = reference.retimed(scan.times_s, stored["source_times_s"][: len(scan.frames)])
         return scan, reference
 
-    def _scan(self, path: Path | None) -> dict[str, Any]:
+    def _scan(self, path: Path | None, crops: bool) -> dict[str, Any]:
         video = self.recording.video()
         video = degrade_video(video, self.recipe) if self.recipe else video
-        scan = scan_video(video, first_s=self.first_s)
+        scan = scan_video(video, crops=crops, first_s=self.first_s)
+        if isinstance(video, DegradedVideo) and video.missed_face:
+            raise VideoError(f"{self.recording.id!r} shows no face that an occlusion could cover.")
         stored: dict[str, Any] = {
             "frames": scan.frames,
             "samples": scan.samples,
@@ -72,7 +83,7 @@ class Case:
         if path:
             with atomic_path(path, overwrite=True) as scratch:
                 np.savez(scratch, **stored)
-        return stored
+        return stored | {"crops": scan.crops}
 
 
 def _stamp(path: Path) -> tuple[int, int]:

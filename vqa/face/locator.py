@@ -1,11 +1,10 @@
 """The face regions that the occlusion degradation covers."""
 
+from degradations import FaceRegions
 from vqa.arrays import Image
 from vqa.face.mesh import CHEEKS, FOREHEAD
 from vqa.face.tracker import FaceTracker
 from vqa.video import Frame
-
-from degradations import FaceRegions
 
 
 class RegionLocator:

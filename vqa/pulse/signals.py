@@ -8,6 +8,7 @@ from vqa.arrays import Array
 
 RATE_HZ = 30.0
 PULSE_BAND_HZ = (0.6, 3.7)
+WIDE_BAND_HZ = (0.55, 6.5)  # keeps the second harmonic of most rates
 
 
 def even_times(times_s: Array) -> Array:
@@ -64,3 +65,11 @@ def unit(values: Array) -> Array:
     """Zero mean and unit variance along the first axis; a flat signal stays flat."""
     centred = values - values.mean(0)
     return centred / np.maximum(centred.std(0), 1e-12)
+
+
+def moving_mean(values: Array, length_s: float) -> Array:
+    """Along the first axis; shorter at the ends."""
+    half, places = round(length_s * RATE_HZ / 2), np.arange(len(values))
+    first, last = np.maximum(places - half, 0), np.minimum(places + half + 1, len(values))
+    totals = np.concatenate([np.zeros_like(values[:1]), np.cumsum(values, axis=0)])
+    return (totals[last] - totals[first]) / (last - first).reshape(-1, *[1] * (values.ndim - 1))

@@ -45,7 +45,7 @@ def power(values: Array) -> Array:
 
 
 def index_of(rate_bpm: Array | float) -> Array:
-    return np.clip(np.rint((rate_bpm - GRID_BPM[0]) / STEP_BPM).astype(int), 0, len(GRID_BPM) - 1)
+    return np.minimum(np.maximum((rate_bpm - GRID_BPM[0]) / STEP_BPM + 0.5, 0), len(GRID_BPM) - 1).astype(int)
 
 
 def peaks(spectrum: Array, most: int) -> Array:

@@ -10,7 +10,7 @@ from vqa.pulse.signals import RATE_HZ, even_times, resample
 from vqa.scan.record import BLOCKS_PER_SIDE, Scan
 
 _MIN_CELLS = 3
-_MAX_GAP_S = 0.75  # a longer hole can hide a whole beat
+MAX_GAP_S = 0.75  # a longer hole can hide a whole beat
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,7 @@ class Traces:
     motion: Array  # samples x 6: x and y in face widths, roll, two log scales, and shear
     frame_change: Array  # samples: how much the whole picture changed, in grey levels
     frame_rate_hz: float  # the video's own
+    crops: Array | None = None  # samples x 112 x 96 x 3: the upright face, if the backend asks for it
 
     @property
     def sample_rate_hz(self) -> float:
@@ -45,21 +46,22 @@ class Traces:
             self.motion[samples],
             self.frame_change[samples],
             self.frame_rate_hz,
+            None if self.crops is None else self.crops[samples],
         )
 
 
 def face_traces(scan: Scan, min_duration_s: float = 0.0) -> list[Traces]:
     """The stretches of a scan in which the face was in view. Frames without it are in none."""
-    frames = scan.frames[scan.frames["face"] & ((scan.frames["cell_skin"] > 0).sum(1) >= _MIN_CELLS)]
-    stretches = np.split(frames, np.flatnonzero(np.diff(frames["time_s"]) > _MAX_GAP_S) + 1)
+    seen = np.flatnonzero(scan.frames["face"] & ((scan.frames["cell_skin"] > 0).sum(1) >= _MIN_CELLS))
+    stretches = np.split(seen, np.flatnonzero(np.diff(scan.times_s[seen]) > MAX_GAP_S) + 1)
     return [
-        _traces(part)
+        _traces(scan.frames[part], None if scan.crops is None else scan.crops[part])
         for part in stretches
-        if len(part) > 2 and np.ptp(part["time_s"]) + scan.step_s >= min_duration_s
+        if len(part) > 2 and np.ptp(scan.times_s[part]) + scan.step_s >= min_duration_s
     ]
 
 
-def _traces(frames: Array) -> Traces:
+def _traces(frames: Array, crops: Array | None) -> Traces:
     times_s = frames["time_s"]
     grid_s = even_times(times_s)
     # Summing changes, not levels, lets a cell come and go without a step in the mean.
@@ -79,8 +81,11 @@ def _traces(frames: Array) -> Traces:
         skin_share.mean(0),
         resample(times_s, _summed(_background_steps(frames)), grid_s),
         resample(times_s, _summed(np.nan_to_num(frames["motion"][1:])), grid_s),
-        resample(times_s, np.nan_to_num(frames["change"], nan=np.median(frames["change"][1:])), grid_s),
+        resample(times_s[1:], np.nan_to_num(frames["change"][1:]), grid_s),
         float((len(times_s) - 1) / np.ptp(times_s)),
+        None
+        if crops is None
+        else crops[np.rint(np.interp(grid_s, times_s, np.arange(len(crops)))).astype(int)],
     )
 
 
@@ -88,10 +93,11 @@ def _background_steps(frames: Array) -> Array:
     """The change that most of the scene shares. Head and neck are left out, as they carry the pulse."""
     left, top, right, bottom = np.median(frames["box"], axis=0)
     rows, columns = np.divmod(np.arange(BLOCKS_PER_SIDE**2), BLOCKS_PER_SIDE)
-    x, y, half = (columns + 0.5) / BLOCKS_PER_SIDE, (rows + 0.5) / BLOCKS_PER_SIDE, 0.4 / BLOCKS_PER_SIDE
-    on_person = (x + half > left) & (x - half < right) & (y + half > top - 0.1 * (bottom - top))
+    x, y = (columns + 0.5) / BLOCKS_PER_SIDE, (rows + 0.5) / BLOCKS_PER_SIDE
     level = frames["blocks"].mean(0)
-    usable = ~on_person & (level.max(1) < 250) & (level.mean(1) > 3)
+    exposed = (level.max(1) < 250) & (level.mean(1) > 3)
+    clearance = np.max([left - x, x - right, top - 0.1 * (bottom - top) - y], axis=0) * BLOCKS_PER_SIDE
+    usable = exposed & (clearance > 0.4)
     if usable.sum() < 2:
         return np.zeros((len(frames) - 1, 3))
     steps = np.diff(np.log(frames["blocks"][:, usable] + 1), axis=0)

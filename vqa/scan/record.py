@@ -33,6 +33,7 @@ class Scan:
     height_px: int
     bit_rate_bps: float | None = None
     faults: frozenset[str] = frozenset()
+    crops: Array | None = None  # the upright face in each frame, only for a backend that asks
 
     @property
     def times_s(self) -> Array:
@@ -54,4 +55,5 @@ class Scan:
     def between(self, start_s: float, end_s: float) -> "Scan":
         first, last = np.searchsorted(self.times_s, [start_s - 1e-6, end_s - 1e-6])
         within = (self.samples["time_s"] >= start_s - 1e-6) & (self.samples["time_s"] < end_s)
-        return replace(self, frames=self.frames[first:last], samples=self.samples[within])
+        crops = None if self.crops is None else self.crops[first:last]
+        return replace(self, frames=self.frames[first:last], samples=self.samples[within], crops=crops)

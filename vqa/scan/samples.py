@@ -12,18 +12,18 @@ from vqa.video import Frame
 from vqa.video.frame import Box
 
 _NAMES = """person other_faces face_width_px skin_px occlusion yaw_deg pitch_deg red green blue skin_level
-skin_highlight eye_level scene_level scene_highlight scene_contrast clipped crushed uneven sharpness laplacian
-noise_level speckle blockiness colourfulness temporal_noise_level chroma_noise_level static_share"""
+skin_highlight eye_level scene_highlight scene_contrast clipped uneven sharpness laplacian
+noise_level speckle blockiness colourfulness static_share"""
 SAMPLE = np.dtype([("time_s", "f8"), *((name, "f4") for name in _NAMES.split())])
 # Cancels edges and ramps, and leaves white noise at its own size (Immerkaer 1996).
 _NOISE_KERNEL = np.outer([1, -2, 1], [1, -2, 1]).astype("f4") / 6
+_DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1))
 
 
 def sample_scene(scene: Image) -> dict[str, float]:
     """What can be said without a face, and may explain why none was found."""
     levels = np.sort(cv2.cvtColor(scene[::2, ::2], cv2.COLOR_RGB2GRAY), axis=None)
     return {
-        "scene_level": levels.mean(),
         "scene_highlight": _rank(levels, 0.97),
         "scene_contrast": _rank(levels, 0.98) - _rank(levels, 0.02),
     }
@@ -55,7 +55,6 @@ def sample_face(anchor: Anchor, parts: Segmentation) -> dict[str, float]:
         "skin_highlight": _rank(levels, 0.98),
         "eye_level": _eye_level(grey, anchor.points),
         "clipped": np.mean(brightest >= 250),
-        "crushed": np.mean(grey[parts.face | skin] <= 10),
         "uneven": abs(sides[0] - sides[1]) / (sum(sides) + 2),
         "colourfulness": np.ptp(pixels[::3], axis=1).mean() / (level + 1),
         **_sharpness(grey),
@@ -91,11 +90,7 @@ class Detail:
             return {}
         change = self._read(frame) - self._pixels
         change -= change.mean((0, 1)).round()
-        return {
-            "temporal_noise_level": _calm_spread(np.abs(change[..., 0])) / 2**0.5,
-            "chroma_noise_level": float(np.abs(change[..., 1:]).mean()),
-            "static_share": float(np.mean(cv2.blur(np.abs(change[..., 1:]).sum(2), (4, 4)) < 0.01)),
-        }
+        return {"static_share": float(np.mean(cv2.blur(np.abs(change).sum(2), (4, 4)) < 0.2))}
 
     def _read(self, frame: Frame) -> Array:
         return cv2.cvtColor(frame.crop(self._box), cv2.COLOR_RGB2YCrCb).astype("f4")
@@ -120,11 +115,20 @@ def _eye_level(grey: Array, points: Array) -> float:
 def _sharpness(grey: Array) -> dict[str, float]:
     """Fine detail against coarse around the eyes and nose: a ratio, so light and skin tone cancel."""
     middle = grey[16:96, 14:82].astype("f4")
-    fine, medium, coarse, broad = (cv2.GaussianBlur(middle, (0, 0), sigma) for sigma in (0.6, 1.2, 2.4, 4.8))
+    fine, coarse = (cv2.GaussianBlur(middle, (0, 0), sigma) for sigma in (0.8, 2.4))
+    # The least sharp direction counts, as motion blurs only one.
+    ratios = [_bend(fine, *direction) / (_bend(coarse, *direction) + 0.01) for direction in _DIRECTIONS]
     return {
-        "sharpness": float((fine - medium).std() / ((coarse - broad).std() + 0.05)),
+        "sharpness": min(ratios),
         "laplacian": float(cv2.Laplacian(middle, -1).var()),
     }
+
+
+def _bend(image: Array, down: int, across: int) -> float:
+    """The size of the second difference in one direction."""
+    kernel = np.zeros((3, 3), "f4")
+    kernel[1 - down, 1 - across], kernel[1, 1], kernel[1 + down, 1 + across] = 1, -2, 1
+    return float(cv2.meanStdDev(cv2.filter2D(image, -1, kernel)[2:-2, 2:-2])[1].item())
 
 
 def _blockiness(luma: Array) -> float:

@@ -19,6 +19,7 @@ from vqa.video import Frame, Video
 
 _MIN_CELL_SKIN = 0.15
 _SCENE_SIDE_PX = 160
+_NO_CROP = np.zeros((*PATCH[::-1], 3), "u1")
 # Tracking fails on every frame of a very bad video; sampling each would only cost time.
 _MIN_SAMPLE_STEP_S = 0.2
 _FACELESS_SAMPLE_STEP_S = 1.0
@@ -27,7 +28,9 @@ _FACELESS_SAMPLE_STEP_S = 1.0
 class Scanner:
     """Feed frames with `add`. With `keep_s`, older frames are forgotten and memory stays constant."""
 
-    def __init__(self, *, segmenter: Segmenter | None = None, keep_s: float = math.inf) -> None:
+    def __init__(
+        self, *, segmenter: Segmenter | None = None, keep_s: float = math.inf, crops: bool = False
+    ) -> None:
         self._segmenter = segmenter or segment_by_colour
         self._keep_s = keep_s
         self._tracker = FaceTracker()
@@ -37,12 +40,15 @@ class Scanner:
         self._detail: Detail | None = None
         self._scene: Image | None = None
         self._size = (0, 0)
+        self._crops: deque[Image] | None = deque() if crops else None
 
     def add(self, frame: Frame) -> None:
         row = np.zeros((), FRAME)
         row["time_s"] = frame.time_s
         row["cells"] = row["motion"] = row["strain"] = row["box"] = row["change"] = np.nan
         self._size = (frame.width, frame.height)
+        if self._crops is not None:
+            self._crops.append(_NO_CROP)
         if min(self._size) >= 16:
             scene = self._add_scene(frame, row)
             if self._detail:
@@ -55,6 +61,8 @@ class Scanner:
         self._frames.append(row)
         while self._frames[0]["time_s"] < frame.time_s - self._keep_s:
             self._frames.popleft()
+            if self._crops:
+                self._crops.popleft()
         while self._samples and self._samples[0]["time_s"] < frame.time_s - self._keep_s:
             self._samples.popleft()
 
@@ -66,9 +74,10 @@ class Scanner:
         samples = np.array(
             [tuple(row.get(name, np.nan) for name in SAMPLE.names or ()) for row in rows], SAMPLE
         )
+        crops = np.array(self._crops) if self._crops else None
         if video is None:
-            return Scan(frames, samples, *self._size)
-        return Scan(frames, samples, *self._size, video.bit_rate_bps, frozenset(video.faults))
+            return Scan(frames, samples, *self._size, crops=crops)
+        return Scan(frames, samples, *self._size, video.bit_rate_bps, frozenset(video.faults), crops)
 
     def _add_scene(self, frame: Frame, row: Array) -> Image:
         scene = frame.sample(2 * max(1, round(max(self._size) / _SCENE_SIDE_PX / 2)))
@@ -89,6 +98,8 @@ class Scanner:
             parts = self._segmenter(frame, anchor)
             followed = self._cells.restart(anchor.patch, parts.skin, followed)
             self._add_sample(frame, scene, anchor.mesh, sample_face(anchor, parts))
+        if self._crops and (latest := anchor or step):
+            self._crops[-1] = latest.patch
         box = np.divide(bounds(sighting.matrix, PATCH), self._size * 2)
         row["face"], row["person"], row["box"] = True, subject.person, box
         row["motion"], row["strain"] = sighting.motion, step.strain if step else np.nan
@@ -143,11 +154,12 @@ def scan_video(
     video: Video,
     *,
     segmenter: Segmenter | None = None,
+    crops: bool = False,
     first_s: float | None = None,
     progress: Progress | None = None,
 ) -> Scan:
     """Scan a whole video, or its first `first_s` seconds."""
-    scanner = Scanner(segmenter=segmenter)
+    scanner = Scanner(segmenter=segmenter, crops=crops)
     frames = iter(video)
     try:
         for frame in frames:

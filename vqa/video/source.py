@@ -56,7 +56,7 @@ def _open_folder(folder: Path, frame_rate_hz: float | None) -> Video:
             f"{str(folder)!r} is a folder without pictures. For a folder of videos, use vqa audit."
         )
     rate_hz = _required(frame_rate_hz, "A folder of pictures")
-    places = _frame_places(paths)
+    places = frame_places(paths)
 
     def frames() -> Iterator[tuple[float, Image]]:
         for place, path in zip(places, paths, strict=True):
@@ -65,7 +65,7 @@ def _open_folder(folder: Path, frame_rate_hz: float | None) -> Video:
     return Video.from_frames(frames, duration_s=(places[-1] + 1) / rate_hz)
 
 
-def _frame_places(paths: list[Path]) -> Array:
+def frame_places(paths: list[Path]) -> Array:
     """Where frames are numbered one by one, a missing number is a dropped frame and keeps its time."""
     found = [re.findall(r"\d+", path.stem) for path in paths]
     if len(paths) > 1 and all(found):

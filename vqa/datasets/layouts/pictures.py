@@ -14,7 +14,7 @@ from vqa.arrays import Array
 from vqa.datasets.folder import Folder
 from vqa.errors import VideoError
 from vqa.video import Frame, Video
-from vqa.video.source import _frame_places
+from vqa.video.source import frame_places
 
 
 def list_names(source: Path, pattern: str) -> list[str]:
@@ -29,7 +29,7 @@ def list_names(source: Path, pattern: str) -> list[str]:
 
 
 def numbered_times_s(names: list[str], frame_rate_hz: float) -> Array:
-    return _frame_places([Path(name) for name in names]) / frame_rate_hz
+    return frame_places([Path(name) for name in names]) / frame_rate_hz
 
 
 def picture_video(

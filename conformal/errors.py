@@ -1,0 +1,2 @@
+class CalibrationError(ValueError):
+    """The data cannot support what was asked of it."""

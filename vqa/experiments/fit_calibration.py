@@ -1,0 +1,125 @@
+"""Making a backend's calibration from trials."""
+
+import hashlib
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from conformal import Calibration, calibrate_band
+from vqa.arrays import Array
+from vqa.errors import DatasetError, ParameterError, check_option
+from vqa.experiments.observation import Observation
+from vqa.experiments.trials import Trial
+from vqa.model.calibration import WATCHED, BackendCalibration
+from vqa.model.readings import SCORES
+from vqa.pulse.signals import RATE_HZ, WIDE_BAND_HZ, band_pass, unit
+
+# The pulse reaches a finger and the face at different times.
+_MOST_LAG_S = 0.3
+
+
+def fit_calibration(
+    trials: Sequence[Trial], backend: str, settings: dict[str, Any], source: str, score: str | None = None
+) -> BackendCalibration:
+    """The trials' people must be new to the models. Every score that the trials support is stored."""
+    usable = [trial for trial in trials if np.isfinite(trial.error_bpm)]
+    scored = [(trial, trial.reading) for trial in usable if trial.reading and not trial.repeats]
+    if not any(reading.has_pulse(name) for _, reading in scored for name in reading.scores()):
+        raise DatasetError(
+            "No recording gave both a reading and a reference rate. Check that they cover the same time."
+        )
+    supported = scored[0][1].scores()
+    if score is not None:
+        check_option("score", score, SCORES)
+        if score not in supported:
+            raise ParameterError(
+                f"This kind of data cannot give the {score} score. Choose {', '.join(supported)}."
+            )
+    by_score = {name: calibrate_score(usable, name) for name in supported}
+    score = score or supported[0]
+    digest = hashlib.sha256(f"{backend} {score}".encode() + by_score[score].scores.tobytes()).hexdigest()
+    return BackendCalibration(
+        digest[:12],
+        backend,
+        settings,
+        source,
+        len(set(by_score[score].people.tolist())),
+        len(by_score[score].scores),
+        score,
+        by_score,
+        _fit_band([trial for trial in usable if not trial.excerpt]),
+        _ranges([trial for trial, _ in scored]),
+        fingerprints(trial.observation for trial in usable),
+    )
+
+
+def calibrate_score(trials: Sequence[Trial], score: str) -> Calibration:
+    scored = [
+        (trial, trial.reading)
+        for trial in trials
+        if trial.reading and not trial.repeats and np.isfinite(trial.error_bpm)
+    ]
+    # What is refused gets no interval, so it has no say in how wide the others are.
+    kept = [(trial, reading) for trial, reading in scored if reading.has_pulse(score)] or scored
+    return Calibration.from_errors(
+        [trial.error_bpm for trial, _ in kept],
+        scales=[reading.scale(score) for _, reading in kept],
+        people=[trial.observation.person for trial, _ in kept],
+        classes=[reading.mondrian_class(score) for _, reading in kept],
+    )
+
+
+def fingerprints(observations: Iterable[Observation]) -> str:
+    return " ".join(sorted({f"{observation.fingerprint:08x}" for observation in observations}))
+
+
+def count_seen(observations: Iterable[Observation], *known: str) -> int:
+    return len(set(fingerprints(observations).split()) & set(" ".join(known).split()))
+
+
+def aligned_reference(trial: Trial) -> Array | None:
+    """The reference waveform of a window, filtered as the pulse is, at the lag and sign that fit it best."""
+    if trial.wave is None or trial.reading is None:
+        return None
+    lags_s = np.arange(-round(_MOST_LAG_S * RATE_HZ), round(_MOST_LAG_S * RATE_HZ) + 1) / RATE_HZ
+    reference = trial.observation.reference
+    if reference.kind == "ecg" or reference.span_s is None:
+        return None
+    times_s = np.clip(
+        trial.reading.start_s + np.arange(len(trial.wave))[:, None] / RATE_HZ + lags_s, *reference.span_s
+    )
+    values = reference.waveform(times_s.ravel())
+    if values is None or np.isfinite(values).mean() < 0.9:
+        return None
+    values = np.where(np.isfinite(values), values, np.nanmean(values))
+    shifted = unit(band_pass(values.reshape(times_s.shape), WIDE_BAND_HZ))
+    fits = trial.wave @ shifted
+    best = np.abs(fits).argmax()
+    return shifted[:, best] * np.sign(fits[best])
+
+
+def _fit_band(trials: Sequence[Trial]) -> Calibration | None:
+    pairs = [
+        (trial.wave, reference, trial.observation.person, trial.reading.band_scale)
+        for trial in trials
+        if trial.reading and (reference := aligned_reference(trial)) is not None
+    ]
+    if not pairs:
+        return None
+    waves, references, people, scales = zip(*pairs, strict=True)
+    return calibrate_band(
+        waves, references, people=people, scales=scales, most_frames=max(2, 6000 // len(pairs))
+    )
+
+
+def _ranges(trials: Sequence[Trial]) -> dict[str, list[float]]:
+    columns = {name: [(trial.features or {}).get(name) for trial in trials] for name in WATCHED}
+    columns["heart_rate_bpm"] = [trial.reference_bpm for trial in trials]
+    columns["duration_s"] = [trial.reading.duration_s for trial in trials if trial.reading]
+    known = {name: [value for value in values if value is not None] for name, values in columns.items()}
+    return {
+        name: np.quantile(values, [0.005, 0.995]).round(4).tolist()
+        for name, values in known.items()
+        if values
+    }

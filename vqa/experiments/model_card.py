@@ -1,0 +1,65 @@
+"""The model card that goes into every bundle, written from the bundle itself."""
+
+from collections.abc import Iterable, Sequence
+
+from vqa.model.bundle import Bundle
+from vqa.results import NOTICE
+
+
+def model_card(bundle: Bundle) -> str:
+    about, weighted_sum = bundle.provenance, bundle.quality.weighted_sum
+    people = [(split, count, about["recordings"][split]) for split, count in about["people"].items()]
+    report = about["quality_report"]
+    factors = sorted(set(weighted_sum.factors.tolist()))
+    total = weighted_sum.weights.sum() or 1
+    weights = [
+        (factor, f"{weighted_sum.priors[own].sum():.2f}", f"{weighted_sum.weights[own].sum() / total:.2f}")
+        for factor in factors
+        if (own := weighted_sum.factors == factor).any()
+    ]
+    calibrations = [
+        (item.backend, item.id, item.source, item.people, item.samples, item.score)
+        for item in bundle.calibrations.values()
+    ]
+    sections = [
+        "# Model card",
+        f"Quality metrics, readers and conformal calibrations for rppg-vqa {about['release']}. {NOTICE}",
+        "## Data",
+        f"The quality metrics were fitted on **{about['source']}** recordings, each with {about['copies']} degraded "
+        f"copies (seed {about['seed']}). The readers were "
+        + (
+            "fitted on the same people." if about["readers"] == "fitted" else "taken from the shipped bundle."
+        ),
+        _table(("Split", "People", "Recordings and copies"), people),
+        _text(about["credit"]),
+        "## Quality metrics",
+        f"Correlation with the backends' mean error on {about['source']} test recordings. Each window's error is "
+        "capped at 20 bpm; the last column uses the plain mean absolute error.",
+        _table(
+            ("Training", "Test", "Model", "Recordings", "Pearson", "Spearman", "Pearson, uncapped"),
+            (row.values() for row in report),
+        ),
+        "WS_QM's weights, as shares:",
+        _table(("Factor", "Prior", "Fitted"), weights),
+        "## Calibrations",
+        _table(("For", "Id", "Data", "People", "Samples", "Score"), calibrations),
+        "## Limits",
+        "An interval holds at its confidence level on average, for people and recordings like those that it was "
+        "calibrated on. A calibration on simulated data guarantees nothing for real video; `vqa calibrate` makes "
+        "one on your own recordings.",
+    ]
+    return "\n\n".join(filter(None, sections)) + "\n"
+
+
+def _table(columns: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
+    lines = [
+        columns,
+        ["---"] * len(columns),
+        *(["-" if cell is None else _text(cell) for cell in row] for row in rows),
+    ]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def _text(value: object) -> str:
+    """A user's words, kept from being read as markup."""
+    return "".join(f"\\{char}" if char in "\\`*[]<>|" else char for char in " ".join(str(value).split()))

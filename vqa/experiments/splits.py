@@ -1,0 +1,75 @@
+"""Splitting by person. A person's recordings and their degraded copies always stay together."""
+
+import zlib
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from vqa.arrays import Array
+from vqa.datasets import Recording
+from vqa.errors import DatasetError, check_option
+
+SPLITS = ("train", "calibrate", "test")
+_DEAL = ("train", "calibrate", "test", "train")
+
+
+def split_people(recordings: Sequence[Recording]) -> dict[str, str]:
+    """Each person's split: from a `split` column if every recording has one, else half train, a quarter each other."""
+    stated = {(recording.subject, split_of(recording)) for recording in recordings}
+    if all(split in SPLITS for _, split in stated):
+        splits = dict(sorted(stated))
+        for person, split in stated:
+            if splits[person] != split:
+                raise DatasetError(f"Subject {person!r} is in two splits. Keep each person in one.")
+    else:
+        people = _shuffled(recording.subject for recording in recordings)
+        splits = {person: _DEAL[rank % len(_DEAL)] for rank, person in enumerate(people)}
+    counts = [list(splits.values()).count(split) for split in SPLITS]
+    if counts[0] < 2 or not all(counts):
+        raise DatasetError(
+            f"Training needs 2 people to fit on, 1 to calibrate on and 1 to test on, but has {counts[0]}, "
+            f"{counts[1]} and {counts[2]}. Add people, or mend the subject and split columns."
+        )
+    return splits
+
+
+def split_of(recording: Recording) -> str:
+    return label_of(recording.metadata, "split").lower()
+
+
+def label_of(metadata: Mapping[str, str] | None, column: str) -> str:
+    return next(
+        (value.strip() for key, value in (metadata or {}).items() if key.lower() == column.lower()), ""
+    )
+
+
+def selected(recordings: Sequence[Recording], only: Sequence[str]) -> list[Recording]:
+    """The recordings whose manifest row matches every `column=value`."""
+    kept = list(recordings)
+    for column, _, value in (wanted.partition("=") for wanted in only):
+        check_option(
+            "manifest column",
+            column.lower(),
+            sorted({key.lower() for item in kept for key in item.metadata}) or ["(none)"],
+        )
+        check_option(
+            column, value.lower(), sorted({label_of(item.metadata, column).lower() for item in kept})
+        )
+        kept = [item for item in kept if label_of(item.metadata, column).lower() == value.lower()]
+    return kept
+
+
+def source_of(recordings: Sequence[Recording]) -> str:
+    simulated = all(
+        item.metadata.get("source") == "simulated" or item.layout == "scamps" for item in recordings
+    )
+    return "simulated" if simulated else "real"
+
+
+def person_folds(people: Sequence[str], count: int) -> Array:
+    fold = {person: rank % count for rank, person in enumerate(_shuffled(people))}
+    return np.array([fold[person] for person in people])
+
+
+def _shuffled(people: Iterable[str]) -> list[str]:
+    return sorted(set(people), key=lambda person: (zlib.crc32(person.encode(errors="replace")), person))

@@ -1,0 +1,167 @@
+"""The model bundle: a folder of JSON and plain arrays. Opening one runs no code."""
+
+import json
+import os
+import zipfile
+import zlib
+from dataclasses import dataclass, fields, is_dataclass
+from functools import lru_cache
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Any, get_args, get_origin, get_type_hints
+
+import numpy as np
+
+from vqa.errors import ModelError, OutputError
+from vqa.files import atomic_path, check_free, plain
+from vqa.model.calibration import ANY_BACKEND, BackendCalibration
+from vqa.model.reader import Reader
+from vqa.quality.metrics import QualityModel
+
+FORMAT_VERSION = 1
+DEFAULT_BUNDLE = Path(__file__).with_name("default")
+_INDEX, _ARRAYS, _CARD = "bundle.json", "arrays.npz", "MODEL_CARD.md"
+_MOST_BYTES = 2**30
+
+
+@dataclass(frozen=True)
+class Bundle:
+    """The fields of this class, and of those within it, are the stored format."""
+
+    provenance: dict[str, Any]
+    quality: QualityModel
+    readers: dict[str, Reader]
+    calibrations: dict[str, BackendCalibration]
+
+    @property
+    def default_backend(self) -> str:
+        return next(iter(self.calibrations))
+
+    def calibration_for(
+        self, backend: str, settings: dict[str, Any], *, generic: bool = False
+    ) -> BackendCalibration:
+        """Refuses one that was made for anything else. With `generic`, the one for any backend may stand in."""
+        found = self.calibrations.get(backend) or (self.calibrations.get(ANY_BACKEND) if generic else None)
+        if found is None:
+            raise ModelError(
+                f"The model is calibrated for {', '.join(self.calibrations)}, not for {backend!r}. "
+                "Calibrate for it with vqa calibrate, and pass that model."
+            )
+        compared = [key for key in found.settings if found.backend == backend or key != "backend"]
+        for key in compared:
+            if found.settings[key] != plain(settings.get(key)):
+                raise ModelError(
+                    f"The calibration for {backend!r} was made with {key} = {found.settings[key]!r}, but this run "
+                    f"has {settings.get(key)!r}. Use that setting, or run vqa calibrate with this one."
+                )
+        return found
+
+
+def load_bundle(folder: str | os.PathLike[str] | None = None) -> Bundle:
+    """Open a bundle, or the shipped one. It is read once, and again only if it changes."""
+    path = DEFAULT_BUNDLE if folder is None else Path(folder)
+    try:
+        stamps = tuple((path / name).stat().st_mtime_ns for name in (_INDEX, _ARRAYS))
+    except (OSError, ValueError):
+        raise ModelError(
+            f"{str(path)!r} is not a model bundle. Name a folder that vqa train or vqa calibrate wrote."
+        ) from None
+    return _load(path.resolve(), stamps)
+
+
+@lru_cache(8)
+def _load(path: Path, stamps: tuple[int, ...]) -> Bundle:
+    try:
+        index = json.loads((path / _INDEX).read_text(encoding="utf-8-sig"))
+        if (version := index["format_version"]) != FORMAT_VERSION:
+            raise ModelError(
+                f"{str(path)!r} has format version {version!r}; this release reads {FORMAT_VERSION}. Upgrade rppg-vqa."
+            )
+        with (path / _ARRAYS).open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+            if sum(member.file_size for member in arrays.zip.infolist()) > _MOST_BYTES:
+                raise ValueError("its arrays are larger than any model")
+            bundle: Bundle = _restored(Bundle, index, arrays)
+        _check(bundle)
+    except (
+        OSError,
+        ValueError,
+        LookupError,
+        TypeError,
+        AttributeError,
+        EOFError,
+        RuntimeError,
+        MemoryError,
+        zlib.error,
+        zipfile.BadZipFile,
+    ) as error:
+        raise ModelError(
+            f"The model bundle {str(path)!r} is damaged ({error!r}). Copy or build it again."
+        ) from None
+    return bundle
+
+
+def _check(bundle: Bundle) -> None:
+    """Parts that open one by one may still not fit together."""
+    bundle.quality.ws_qm([{"face_width_px": 100.0}])
+    bundle.quality.ml_qm([{"face_width_px": 100.0}])
+    if not bundle.calibrations or not {"fusion", "video", "waveform"} <= set(bundle.readers):
+        raise ValueError("a reader or the calibration is missing")
+    for calibration in bundle.calibrations.values():
+        if calibration.score not in calibration.by_score or any(
+            len(pair) != 2 for pair in calibration.ranges.values()
+        ):
+            raise ValueError(f"the calibration for {calibration.backend} is incomplete")
+
+
+def check_bundle_target(folder: Path, *, overwrite: bool) -> None:
+    """Even `overwrite` replaces only a bundle, never a folder of something else."""
+    check_free(folder, overwrite=overwrite)
+    names = {path.name for path in folder.iterdir()} if folder.is_dir() else set()
+    if folder.is_file() or names - {_INDEX, _ARRAYS, _CARD}:
+        raise OutputError(f"{str(folder)!r} holds something besides a model bundle. Choose another folder.")
+
+
+def save_bundle(bundle: Bundle, folder: Path, card: str, *, overwrite: bool = False) -> None:
+    check_bundle_target(folder, overwrite=overwrite)
+    arrays: dict[str, Any] = {}
+    index = {"format_version": FORMAT_VERSION, **_stored(bundle, arrays)}
+    with atomic_path(folder, overwrite=overwrite) as scratch:
+        scratch.mkdir()
+        np.savez_compressed(scratch / _ARRAYS, **arrays)
+        (scratch / _INDEX).write_text(json.dumps(index, indent=1) + "\n", encoding="utf-8")
+        (scratch / _CARD).write_text(card, encoding="utf-8")
+
+
+def _stored(value: Any, arrays: dict[str, Any]) -> Any:
+    """JSON for `value`, in which each array is replaced by its name in `arrays`."""
+    if isinstance(value, np.ndarray):
+        arrays[name := f"a{len(arrays)}"] = value
+        return name
+    if is_dataclass(value):
+        return {item.name: _stored(getattr(value, item.name), arrays) for item in fields(value) if item.init}
+    if isinstance(value, dict):
+        return {key: _stored(item, arrays) for key, item in value.items()}
+    return plain(value)
+
+
+def _restored(kind: Any, value: Any, arrays: Any) -> Any:
+    """Our own annotations decide what is built; the file never names a class."""
+    origin, arguments = get_origin(kind), get_args(kind)
+    if kind is Any:
+        return value
+    if origin is UnionType:
+        return (
+            None
+            if value is None
+            else _restored(next(k for k in arguments if k is not NoneType), value, arrays)
+        )
+    if origin is dict:
+        return {key: _restored(arguments[1], item, arrays) for key, item in value.items()}
+    if origin is list:
+        return [_restored(arguments[0], item, arrays) for item in value]
+    if isinstance(kind, type) and is_dataclass(kind):
+        hints = get_type_hints(kind)
+        return kind(
+            **{f.name: _restored(hints[f.name], value[f.name], arrays) for f in fields(kind) if f.init}
+        )
+    return kind(value) if kind in (int, float, str, bool) else arrays[value]

@@ -1,0 +1,51 @@
+"""A reader picks the heart rate among a waveform's candidates, and says how large its error is likely to be."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from vqa.arrays import Array
+from vqa.model.forest import Forest
+from vqa.pulse.evidence import Candidates
+from vqa.pulse.tracking import Estimate
+from vqa.pulse.windows import WINDOW_S
+
+WRONG_BPM = 5.0  # further off than this, an estimate is on the wrong peak
+# With a greater risk than this of being wrong, there is no sign of a pulse and no number is given.
+NO_PULSE_RISK = 0.7
+# Mondrian classes, fixed before calibration: the promise holds within each, so also among `ok` readings.
+_RISK_CLASSES = {"sure": 0.02, "likely": 0.07, "doubtful": 0.3, "poor": np.inf}
+_LENGTH_CLASSES_S = {"short": WINDOW_S - 0.5, "window": WINDOW_S + 0.5, "medium": 30.0, "long": np.inf}
+
+
+@dataclass(frozen=True)
+class Reader:
+    ranker: Forest  # the probability that a candidate is the heart rate
+    risk: Forest  # the probability that an estimate is wrong
+    precision: Forest  # the log of the error in bpm, if it is not wrong
+
+    def judge(self, estimates: Sequence[Estimate], ml_qm: Sequence[float | None]) -> tuple[Array, Array]:
+        """Each estimate's risk of being wrong, and the scale of its error in bpm."""
+        rows = [item.evidence | {"ml_qm": quality} for item, quality in zip(estimates, ml_qm, strict=True)]
+        risks = self.risk.predict_rows(rows)
+        # Errors are tiny or huge. The huge ones begin to set the width once they are about one in ten.
+        fine_bpm = np.exp(self.precision.predict_rows(rows)) * (1 + 2 * risks)
+        return risks, fine_bpm + 45 * np.maximum(risks - _RISK_CLASSES["likely"], 0) ** 0.7
+
+
+def rank(ranker: Forest, windows: Sequence[Candidates]) -> list[Array]:
+    """Per window, the probability of each candidate."""
+    chances = ranker.predict(candidate_table(windows, ranker.names.tolist()))
+    return np.split(chances, np.cumsum([len(window.rates_bpm) for window in windows])[:-1])
+
+
+def candidate_table(windows: Sequence[Candidates], names: Sequence[str]) -> Array:
+    return np.concatenate([window.columns(tuple(names)) for window in windows])
+
+
+def mondrian_class(duration_s: float, risk: float | None) -> str:
+    length = next(name for name, limit_s in _LENGTH_CLASSES_S.items() if duration_s < limit_s)
+    if risk is None:
+        return length
+    return f"{length}/{next(name for name, limit in _RISK_CLASSES.items() if risk < limit)}"

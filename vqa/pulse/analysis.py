@@ -1,0 +1,131 @@
+"""Running backends over a scan, or taking in another tool's waveform, up to each window's candidates."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from vqa.arrays import Array
+from vqa.errors import BackendError, ParameterError
+from vqa.pulse.backends import NamedBackend
+from vqa.pulse.context import Context
+from vqa.pulse.evidence import Candidates, bare_candidates
+from vqa.pulse.fusion import fusion
+from vqa.pulse.signals import RATE_HZ, WIDE_BAND_HZ, band_pass, even_times, resample, unit
+from vqa.pulse.spectrum import MAX_BPM, MIN_BPM
+from vqa.pulse.traces import MAX_GAP_S, Traces, face_traces
+from vqa.pulse.windows import MIN_FRAME_RATE_HZ, SHORTEST_S, backend_candidates, window_slices
+from vqa.scan import Scan
+
+# Which reader a signal needs: fusion's own, any backend's with its video, a bare waveform's, or none.
+Kind = Literal["fusion", "video", "waveform", "rate"]
+_LONGEST_S = 24 * 3600
+
+
+@dataclass(frozen=True)
+class Signal:
+    """What one backend made of one recording."""
+
+    kind: Kind
+    windows: list[Candidates] = field(default_factory=list)
+    waves: list[Array] = field(default_factory=list)  # one per window, at unit variance; none for "rate"
+
+    def part(self, windows: slice) -> "Signal":
+        return replace(self, windows=self.windows[windows], waves=self.waves[windows])
+
+
+class Analysis:
+    """One scan, prepared once for any number of backends."""
+
+    def __init__(self, scan: Scan) -> None:
+        self.scan = scan
+        self.all_stretches = face_traces(scan)
+        self.stretches = [
+            traces
+            for traces in self.all_stretches
+            if len(traces.times_s) >= SHORTEST_S * RATE_HZ and traces.frame_rate_hz >= MIN_FRAME_RATE_HZ
+        ]
+
+    @cached_property
+    def _contexts(self) -> list[list[Context]]:
+        return [list(map(Context, _windows(traces))) for traces in self.stretches]
+
+    def run(self, backend: NamedBackend, *, keep: bool = False) -> Signal:
+        """`keep` holds on to each window's analysis for the next backend, at a cost in memory."""
+        signal = Signal("fusion" if backend.function is fusion else "video")
+        for number, traces in enumerate(self.stretches):
+            contexts = self._contexts[number] if keep else map(Context, _windows(traces))
+            if signal.kind == "fusion":
+                for context in contexts:
+                    signal.windows.append(context.candidates())
+                    signal.waves.append(unit(context.blend).astype("f4"))
+                continue
+            pulse = backend.run(traces)
+            if isinstance(pulse, float):
+                return self._run_for_rates(backend)
+            for samples, context in zip(window_slices(len(pulse)), contexts, strict=True):
+                _add_window(signal, pulse[samples], float(traces.times_s[samples.start]), context)
+        return signal
+
+    def _run_for_rates(self, backend: NamedBackend) -> Signal:
+        signal = Signal("rate")
+        for window in (window for traces in self.stretches for window in _windows(traces)):
+            rate_bpm, start_s = backend.run(window), float(window.times_s[0])
+            if not isinstance(rate_bpm, float):
+                raise BackendError(
+                    f"Backend {backend.name!r} must return always a waveform or always a rate."
+                )
+            if MIN_BPM / 2 <= rate_bpm <= 1.25 * MAX_BPM:  # NaN is a backend's way to decline
+                end_s = start_s + len(window.times_s) / RATE_HZ
+                signal.windows.append(bare_candidates(start_s, end_s, np.array([rate_bpm])))
+        return signal
+
+
+def analyse_waveform(pulse: Array, times_s: Array) -> Signal:
+    """NaN values, and holes in the times, split the waveform into stretches."""
+    signal = Signal("waveform")
+    known = np.flatnonzero(np.isfinite(pulse))
+    for part in np.split(known, np.flatnonzero(np.diff(times_s[known]) > MAX_GAP_S) + 1):
+        if len(part) < 3 or (len(part) - 1) / np.ptp(times_s[part]) < MIN_FRAME_RATE_HZ:
+            continue
+        grid_s = even_times(times_s[part])
+        if len(grid_s) >= SHORTEST_S * RATE_HZ:
+            values = pulse[part] / max(np.abs(pulse[part]).max(), 1e-300)
+            values = resample(times_s[part], values - values.mean(), grid_s)
+            for samples in window_slices(len(values)):
+                _add_window(signal, values[samples], float(grid_s[samples.start]), None)
+    return signal
+
+
+def checked_waveform(pulse: object, times_s: object) -> tuple[Array, Array]:
+    try:
+        values, times = np.asarray(pulse, float), np.asarray(times_s, float)
+    except (TypeError, ValueError, OverflowError):
+        raise ParameterError("The pulse and its times must both be lists of numbers.") from None
+    if values.ndim != 1 or values.shape != times.shape or len(values) < 2:
+        raise ParameterError(
+            f"Give one time in seconds per pulse value, and at least two; got shapes {values.shape} and {times.shape}."
+        )
+    if not (np.isfinite(times).all() and (np.abs(times) < 1e15).all() and (np.diff(times) > 0).all()):
+        raise ParameterError(
+            "The times must be finite and rise from each sample to the next. Sort them first."
+        )
+    if (step_s := float(np.median(np.diff(times)))) >= 0.5 or np.ptp(times) > _LONGEST_S:
+        raise ParameterError(
+            f"The samples are {step_s:g} s apart and span {np.ptp(times):g} s. Give the times in seconds, "
+            "not milliseconds or frame numbers, and a day at most."
+        )
+    return values, times
+
+
+def _windows(traces: Traces) -> list[Traces]:
+    return [traces.part(samples) for samples in window_slices(len(traces.times_s))]
+
+
+def _add_window(signal: Signal, pulse: Array, start_s: float, context: Context | None) -> None:
+    wave = band_pass(unit(pulse), WIDE_BAND_HZ)
+    # What is left of a plain ramp or a constant is rounding error, which must not be blown up into a signal.
+    wave = unit(wave) if wave.std() > 1e-7 else np.zeros_like(wave)
+    signal.windows.append(backend_candidates(wave, start_s, context))
+    signal.waves.append(wave.astype("f4"))

@@ -1,0 +1,72 @@
+"""A check that anyone can run on their own backend."""
+
+import copy
+import json
+from dataclasses import fields
+
+import numpy as np
+
+from vqa.errors import BackendError
+from vqa.pulse.backends import Backend, NamedBackend, find_backend
+from vqa.pulse.signals import RATE_HZ, band_pass
+from vqa.pulse.spectrum import GRID_BPM, peaks, power
+from vqa.pulse.traces import Traces, face_traces
+from vqa.scan import scan_video
+
+_RATES_BPM = (62.0, 104.0)
+_TOLERANCE_BPM = 4.0
+
+
+def check_backend(backend: str | Backend) -> None:
+    """Raise `BackendError`, naming the rule, if a backend breaks the protocol. It takes a few seconds.
+
+    On clean simulated faces it must find the rate, give the same answer twice, leave its input alone, and
+    accept 6 s. On a frozen picture it may say anything, but must not fail.
+    """
+    from vqa.simulation.clip import Clip
+    from vqa.simulation.puppet import sample_portrait
+    from vqa.simulation.scene import Scene
+
+    named, portrait = find_backend(backend), sample_portrait()
+    try:
+        json.dumps(named.settings, allow_nan=False)
+    except (TypeError, ValueError):
+        raise BackendError(f"The settings of backend {named.name!r} must be a dict of JSON values.") from None
+    for rate_bpm in _RATES_BPM:
+        scene = Scene(
+            duration_s=10,
+            heart_rate_bpm=rate_bpm,
+            drift=0,
+            pulse_strength=0.006,
+            face_width_px=120,
+            exposure=0.85,
+        )
+        traces = face_traces(scan_video(Clip(portrait, scene).video(), crops=named.needs_crops))[0]
+        _check_rate(named, traces, rate_bpm)
+    named.run(traces.part(slice(round(6 * RATE_HZ))))
+    frozen = copy.deepcopy(traces)
+    for values in (frozen.skin_rgb, frozen.cells, frozen.background, frozen.motion, frozen.crops):
+        if values is not None:
+            values[:] = values[0]
+    named.run(frozen)
+
+
+def _check_rate(backend: NamedBackend, traces: Traces, rate_bpm: float) -> None:
+    given = copy.deepcopy(traces)
+    result = backend.run(given)
+    if not all(
+        np.array_equal(getattr(given, item.name), getattr(traces, item.name)) for item in fields(traces)
+    ):
+        raise BackendError(f"Backend {backend.name!r} changes its input. Work on a copy.")
+    if not np.allclose(result, backend.run(given), rtol=1e-3, atol=1e-4 * np.std(result), equal_nan=True):
+        raise BackendError(
+            f"Backend {backend.name!r} gives two answers for one input. Seed it, and keep no state."
+        )
+    found_bpm = (
+        [result] if isinstance(result, float) else GRID_BPM[peaks(power(band_pass(result)), 1)].tolist()
+    )
+    if not (found_bpm and abs(found_bpm[0] - rate_bpm) <= _TOLERANCE_BPM):
+        said = f"{found_bpm[0]:.1f} bpm" if found_bpm else "nothing"
+        raise BackendError(
+            f"Backend {backend.name!r} reads {said} on a clean simulated face at {rate_bpm:g} bpm."
+        )

@@ -1,0 +1,156 @@
+"""The quality features of a scan, over any span of it. None of them looks at the pulse."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from vqa.arrays import Array
+from vqa.pulse.fusion import CHROMA, LUMA
+from vqa.pulse.signals import RATE_HZ, band_pass
+from vqa.pulse.traces import Traces
+from vqa.quality.tone import describe_tone
+from vqa.scan import Scan
+
+# None stands for a feature that could not be assessed.
+Features = dict[str, Any]
+FEATURE_NAMES = """width_px height_px frame_rate_hz duration_s face_share face_duration_s other_faces
+face_width_px skin_px occlusion yaw_deg pitch_deg
+motion_mean_widths_per_s motion_spread_widths_per_s motion_peak_widths_per_s expression_widths_per_s
+illumination_mean illumination_peak illumination_spread face_light contrast clipped_share uneven_light
+light_change_pct colour_change_pct
+skin_hex skin_ita_deg skin_tone skin_level colourfulness colour_cast_deg
+sharpness laplacian_variance noise_level speckle_share luma_noise_pct chroma_noise_pct
+timestamp_jitter frozen_share bit_rate_bps blockiness static_share""".split()  # noqa: SIM905
+
+_MEDIAN_SAMPLES = {
+    "face_width_px": "face_width_px",
+    "skin_px": "skin_px",
+    "skin_level": "skin_level",
+    "contrast": "scene_contrast",
+    "uneven_light": "uneven",
+    "colourfulness": "colourfulness",
+    "sharpness": "sharpness",
+    "laplacian_variance": "laplacian",
+    "noise_level": "noise_level",
+    "speckle_share": "speckle",
+    "blockiness": "blockiness",
+}
+_MEAN_SAMPLES = {"occlusion": "occlusion", "clipped_share": "clipped", "static_share": "static_share"}
+_SERIES = np.dtype([(name, "f8") for name in ("time_s", "speed", "light", "colour", "luma", "chroma")])
+_SPEED_STEPS = 3  # motion is taken over a tenth of a second, whatever the frame rate
+_LIGHT_BAND_HZ = (0.25, 4.0)
+# More than a pulse can change the skin's red; only what exceeds it is counted as light.
+_PULSE_RED_PCT = 0.3
+
+
+class FeatureSource:
+    """Does the filtering once, so that each span costs little."""
+
+    def __init__(self, scan: Scan, stretches: Sequence[Traces]) -> None:
+        self._scan = scan
+        long_enough = (traces for traces in stretches if len(traces.times_s) >= RATE_HZ / 2)
+        self._series = np.concatenate([np.empty(0, _SERIES), *map(_series, long_enough)])
+
+    def whole(self) -> Features:
+        return self.between(self._scan.start_s, self._scan.end_s + 1e-3)
+
+    def between(self, start_s: float, end_s: float) -> Features:
+        scan = self._scan.between(start_s, end_s)
+        series = self._series[slice(*np.searchsorted(self._series["time_s"], [start_s, end_s]))]
+        found = {"width_px": scan.width_px, "height_px": scan.height_px, "bit_rate_bps": scan.bit_rate_bps}
+        features = dict.fromkeys(FEATURE_NAMES) | found
+        if len(scan.frames):
+            features |= _of_frames(scan) | _of_samples(scan.samples)
+        if len(series):
+            features |= _of_series(series)
+        return {name: _plain(value) for name, value in features.items()}
+
+
+def _of_frames(scan: Scan) -> Features:
+    frames = scan.frames
+    brightness = frames["blocks"].mean(1) @ [0.299, 0.587, 0.114]
+    features = {
+        "face_share": frames["face"].mean(),
+        "illumination_mean": brightness.mean(),
+        "illumination_peak": brightness.max(),
+    }
+    if len(frames) < 2:
+        return features
+    steps_s, duration_s = np.diff(scan.times_s), scan.end_s - scan.start_s
+    frame_rate_hz = len(steps_s) / steps_s.sum()
+    strain = frames["strain"][np.isfinite(frames["strain"])]
+    return features | {
+        "frame_rate_hz": frame_rate_hz,
+        "duration_s": duration_s,
+        "face_duration_s": duration_s * features["face_share"],
+        "illumination_spread": brightness.std(),
+        "timestamp_jitter": steps_s.std() / steps_s.mean(),
+        "frozen_share": np.mean(frames["change"][1:] < 1e-3),
+        "expression_widths_per_s": strain.mean() * min(frame_rate_hz, RATE_HZ) if len(strain) else None,
+    }
+
+
+def _of_samples(samples: Array) -> Features:
+    seen = samples[np.isfinite(samples["face_width_px"])]
+    samples = seen if len(seen) else samples
+    features = {name: _summary(np.median, samples[column]) for name, column in _MEDIAN_SAMPLES.items()}
+    features |= {name: _summary(np.mean, samples[column]) for name, column in _MEAN_SAMPLES.items()}
+    if not len(seen):
+        return features | {"face_light": _summary(np.median, samples["scene_highlight"])}
+    return features | {
+        **describe_tone(np.array([np.median(seen[channel]) for channel in ("red", "green", "blue")])),
+        "other_faces": int(seen["other_faces"].max()),
+        "yaw_deg": np.abs(seen["yaw_deg"]).mean(),
+        "pitch_deg": np.abs(seen["pitch_deg"]).mean(),
+        # The whites of the eyes and the shine on the skin are bright in good light, whatever the skin's tone.
+        "face_light": np.median(np.fmax(seen["eye_level"], seen["skin_highlight"])),
+    }
+
+
+def _of_series(series: Array) -> Features:
+    def size_pct(name: str) -> float | None:
+        return _summary(lambda squares: 100 * np.sqrt(squares.mean()), series[name])
+
+    return {
+        "motion_mean_widths_per_s": series["speed"].mean(),
+        "motion_spread_widths_per_s": series["speed"].std(),
+        "motion_peak_widths_per_s": series["speed"].max(),
+        "light_change_pct": size_pct("light"),
+        "colour_change_pct": size_pct("colour"),
+        "luma_noise_pct": size_pct("luma"),
+        "chroma_noise_pct": size_pct("chroma"),
+    }
+
+
+def _series(traces: Traces) -> Array:
+    series = np.zeros(len(traces.times_s), _SERIES)
+    series["time_s"] = traces.times_s
+    # Turning and zooming move a typical point, a third of a face width from the middle.
+    moved = (traces.motion[_SPEED_STEPS:] - traces.motion[:-_SPEED_STEPS]) * [1, 1, *[1 / 3] * 4]
+    series["speed"] = np.pad(
+        np.linalg.norm(moved, axis=1) * RATE_HZ / _SPEED_STEPS, (_SPEED_STEPS, 0), "edge"
+    )
+    skin, background = (band_pass(signal, _LIGHT_BAND_HZ) for signal in (traces.skin, traces.background))
+    red = skin[:, 0] ** 2
+    series["light"] = red * max(0, 1 - (_PULSE_RED_PCT / 100) ** 2 / (red.mean() + 1e-18))
+    series["colour"] = (background[:, 0] - background[:, 2]) ** 2 if background.any() else np.nan
+    # Noise is what the cells do not share. The pulse is shared, so it goes out with the common signal.
+    cells = traces.cells[:, traces.cell_skin > 0.5 * traces.cell_skin.max()]
+    for name, mix in (("luma", LUMA), ("chroma", CHROMA)):
+        own = band_pass(cells @ mix)
+        shared = own.mean(1)
+        own -= np.outer(shared, shared @ own / (shared @ shared + 1e-18))
+        series[name] = (own**2).mean(1)
+    return series
+
+
+def _summary(statistic: Any, values: Array) -> float | None:
+    known = values[np.isfinite(values)]
+    return float(statistic(known)) if len(known) else None
+
+
+def _plain(value: Any) -> Any:
+    if value is None or isinstance(value, str | int):
+        return value
+    return float(value) if np.isfinite(value) else None
