@@ -13,7 +13,7 @@ from av.video.reformatter import Interpolation, VideoReformatter
 from vqa.errors import VideoError
 from vqa.threads import decoder_threads
 from vqa.video.frame import Frame, YuvFrame, yuv_to_rgb
-from vqa.video.picture import open_picture
+from vqa.video.picture import check_pixels, open_picture
 from vqa.video.stream import Video
 from vqa.video.timestamps import Clock
 
@@ -25,7 +25,8 @@ _FULL_RANGE = 2
 _ACCURATE = Interpolation.BILINEAR | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
 
 
-def open_file(path: Path) -> Video:
+def open_file(path: Path, max_pixels: int | None = None) -> Video:
+    """With `max_pixels`, a larger picture or frame raises `TooLargeError`."""
     name = repr(str(path))
     try:
         if path.exists() and not path.is_file():
@@ -38,19 +39,22 @@ def open_file(path: Path) -> Video:
         raise VideoError(f"{name} cannot be opened ({error}). Check the path and its permissions.") from None
     if not start:
         raise VideoError(f"{name} is empty (0 bytes). Record or copy it again.")
-    if picture := open_picture(path, start):
+    if picture := open_picture(path, start, max_pixels):
         return picture
-    with _opened(path) as (container, stream):
+    with _opened(path, max_pixels) as (container, stream):
         duration_s = _stated_duration_s(container, stream)
-    return Video(lambda video: _read(path, video), duration_s)
+    return Video(lambda video: _read(path, video, max_pixels), duration_s)
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[tuple[InputContainer, av.VideoStream]]:
+def _opened(path: Path, max_pixels: int | None = None) -> Iterator[tuple[InputContainer, av.VideoStream]]:
     name = repr(str(path))
+    # A header can lie, so the decoder has a limit too. It counts its own padding, hence the margin.
+    codec_options = {"max_pixels": str(min(max_pixels * 5 // 4 + 2**16, 2**31 - 1))} if max_pixels else {}
     try:
         container = av.open(
             f"file:{path}",
+            options=codec_options,
             container_options={"format_whitelist": _CONTAINERS, "protocol_whitelist": "file"},
             metadata_errors="ignore",
         )
@@ -66,6 +70,8 @@ def _opened(path: Path) -> Iterator[tuple[InputContainer, av.VideoStream]]:
             raise VideoError(f"{name} holds {holds}. Record the face with a camera.")
         if streams[0].codec_context is None:
             raise VideoError(f"{name} uses a codec that cannot be decoded. Convert it to H.264.")
+        check_pixels(streams[0].codec_context.width, streams[0].codec_context.height, max_pixels)
+        streams[0].codec_context.options.update(codec_options)
         yield container, streams[0]
 
 
@@ -75,10 +81,10 @@ def _stated_duration_s(container: InputContainer, stream: av.VideoStream) -> flo
     return container.duration / av.time_base if container.duration else None
 
 
-def _read(path: Path, video: Video) -> Iterator[Frame]:
-    with _opened(path) as (container, stream):
+def _read(path: Path, video: Video, max_pixels: int | None) -> Iterator[Frame]:
+    with _opened(path, max_pixels) as (container, stream):
         last_s = None
-        for frame in read_stream(container, stream, video):
+        for frame in read_stream(container, stream, video, max_pixels):
             last_s = frame.time_s
             yield frame
         # Only a lone stream's duration is certain to be the picture's.
@@ -91,7 +97,9 @@ def _read(path: Path, video: Video) -> Iterator[Frame]:
         video.faults.add("cut_off")
 
 
-def read_stream(container: InputContainer, stream: av.VideoStream, video: Video) -> Iterator[Frame]:
+def read_stream(
+    container: InputContainer, stream: av.VideoStream, video: Video, max_pixels: int | None = None
+) -> Iterator[Frame]:
     """The frames of an open stream. Damage is skipped and noted in `video.faults`."""
     # Frame threads also let decoding overlap with the caller's analysis.
     stream.thread_type = "AUTO"
@@ -105,9 +113,11 @@ def read_stream(container: InputContainer, stream: av.VideoStream, video: Video)
         try:
             pictures = stream.decode(packet)
         except av.FFmpegError:
+            check_pixels(stream.codec_context.width, stream.codec_context.height, max_pixels)
             video.faults.add("damaged")
             continue
         for picture in pictures:
+            check_pixels(picture.width, picture.height, max_pixels)
             if picture.is_corrupt:
                 video.faults.add("damaged")
             time_s = clock.tick(picture.time)

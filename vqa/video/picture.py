@@ -1,6 +1,7 @@
 """Still pictures: read with their EXIF orientation, listed in order, or opened as a one-frame video."""
 
 import re
+import warnings
 from pathlib import Path
 
 import cv2
@@ -12,13 +13,55 @@ from vqa.video.stream import Video
 
 PICTURE_SUFFIXES = {".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".pgm", ".ppm", ".webp"}
 _SIGNATURES = re.compile(rb"\xff\xd8\xff|\x89PNG|BM|II\*\x00|MM\x00\*|RIFF....WEBP|P[56]\s", re.DOTALL)
+_MOST_BYTES_PER_PIXEL = 8  # 16-bit RGBA, uncompressed
+_METADATA_BYTES = 2**24
 
 
-def open_picture(path: Path, start: bytes) -> Video | None:
+class TooLargeError(VideoError):
+    """A video or picture is over a limit that the caller set."""
+
+
+def check_pixels(width: int, height: int, max_pixels: int | None) -> None:
+    if max_pixels and width * height > max_pixels:
+        raise too_many_pixels(max_pixels)
+
+
+def too_many_pixels(max_pixels: int) -> TooLargeError:
+    return TooLargeError(f"The picture is over the limit of {max_pixels:,} pixels. Use a lower resolution.")
+
+
+def open_picture(path: Path, start: bytes, max_pixels: int | None = None) -> Video | None:
     """The picture at `path`, or None if its first bytes are not a picture's."""
     if not _SIGNATURES.match(start):
         return None
+    if max_pixels:
+        _check_header(path, max_pixels)
     return Video.from_frames(lambda: [(0.0, read_picture(path))])
+
+
+def _check_header(path: Path, max_pixels: int) -> None:
+    """OpenCV cannot tell a picture's size without decoding it. Pillow can."""
+    import PIL.Image
+
+    if path.stat().st_size > _MOST_BYTES_PER_PIXEL * max_pixels + _METADATA_BYTES:
+        raise too_many_pixels(max_pixels)
+    formats = ("JPEG", "PNG", "BMP", "TIFF", "WEBP", "PPM")
+    try:
+        with (
+            warnings.catch_warnings(action="ignore"),
+            path.open("rb") as file,
+            PIL.Image.open(file, formats=formats) as picture,
+        ):
+            width, height = picture.size
+    except PIL.Image.DecompressionBombError:
+        raise too_many_pixels(max_pixels) from None
+    except (OSError, ValueError):
+        raise _unreadable(path) from None
+    check_pixels(width, height, max_pixels)
+
+
+def _unreadable(path: Path) -> VideoError:
+    return VideoError(f"{str(path)!r} cannot be read as a picture. Replace or remove it.")
 
 
 def read_picture(path: Path) -> Image:
@@ -28,7 +71,7 @@ def read_picture(path: Path) -> Image:
     except (OSError, cv2.error):
         image = None
     if image is None:
-        raise VideoError(f"{str(path)!r} cannot be read as a picture. Replace or remove it.")
+        raise _unreadable(path)
     return cv2.cvtColor(image, cv2.COLOR_BGR2RGB)
 
 

@@ -1,0 +1,77 @@
+"""The way of a POST: admitted, saved, checked, and handed to a worker."""
+
+import errno
+import logging
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO, Any
+
+from werkzeug import Request
+
+from service.http import options
+from service.http.pool import Pool
+from service.http.problems import Problem, busy
+from service.http.settings import Settings
+from service.http.uploads import Body, save_video, scratch_file
+
+OPTIONS: dict[str, type[options.Options]] = {
+    "measure": options.MeasureOptions,
+    "precheck": options.PrecheckOptions,
+    "pulse": options.PulseOptions,
+}
+_log = logging.getLogger(__name__)
+
+
+class Analyses:
+    def __init__(self, settings: Settings, catalogue: list[dict[str, Any]], pool: Pool) -> None:
+        self._settings, self._pool = settings, pool
+        self._backends = {model["name"]: [item["name"] for item in model["backends"]] for model in catalogue}
+        self._uploads = threading.Semaphore(settings.open_uploads)
+
+    def answer(self, verb: str, request: Request, body: Body) -> dict[str, Any]:
+        # Whatever can be refused without the body is refused first.
+        query = list(request.args.items(multi=True))
+        options.parse_options(OPTIONS[verb], query)
+        if request.headers.get("Content-Encoding", "identity").lower() != "identity":
+            raise Problem(
+                "unsupported_media_type", "The body must not have a Content-Encoding. Send it as is."
+            )
+        if verb == "pulse" and not request.is_json:
+            raise Problem("unsupported_media_type", "Send the waveform with Content-Type: application/json.")
+        with self._admitted() as (file, path):
+            if verb == "pulse":
+                data = b"".join(body.chunks(self._settings.limits.pulse_bytes))
+                fields = options.pulse_body_options(data)
+                file.write(data)
+                file.flush()
+            else:
+                fields = save_video(request, body.chunks(self._settings.limits.upload_bytes), file)
+            chosen = self._resolved(options.parse_options(OPTIONS[verb], query + fields).model_dump())
+            return self._pool.run({"verb": verb, "path": path, "options": chosen}, body.client_left)
+
+    @contextmanager
+    def _admitted(self) -> Iterator[tuple[IO[bytes], str]]:
+        self._pool.check_room()
+        if not self._uploads.acquire(blocking=False):
+            raise busy()
+        try:
+            with scratch_file() as scratch:
+                yield scratch
+        except OSError as error:
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EMFILE):
+                raise
+            _log.error("no room for an upload: %s", error.strerror)
+            raise busy() from None
+        finally:
+            self._uploads.release()
+
+    def _resolved(self, chosen: dict[str, Any]) -> dict[str, Any]:
+        """A request's names are only ever looked up in the operator's lists."""
+        options.check_enabled("model", chosen["model"], list(self._backends))
+        if "backend" in chosen:
+            enabled = self._backends[chosen["model"]]
+            if chosen["backend"] is None:
+                chosen["backend"] = next(iter(enabled), "")
+            options.check_enabled("backend", chosen["backend"], enabled)
+        return chosen | {"model": self._settings.models[chosen["model"]]}

@@ -1,0 +1,132 @@
+"""The Flask application: routes, error documents and the request log."""
+
+import logging
+import mimetypes
+import threading
+import time
+from dataclasses import asdict
+from functools import partial
+from typing import Any
+
+from flask import Flask, Response, g, jsonify, request
+from flask.json.provider import DefaultJSONProvider
+from werkzeug.exceptions import HTTPException, MethodNotAllowed
+
+from service.http import access, metrics, problems
+from service.http.analyses import OPTIONS, Analyses
+from service.http.openapi import openapi_document
+from service.http.pool import Pool
+from service.http.problems import Problem
+from service.http.settings import Settings
+from service.http.uploads import Body
+
+_OPEN_ENDPOINTS = ("page", "static", "health", "openapi")
+_METHODS = ("GET", "HEAD", "POST", "OPTIONS")
+_MOST_DISCARDS = 48
+_log = logging.getLogger(__name__)
+
+
+class _Json(DefaultJSONProvider):
+    sort_keys = False  # the order of the command line; quality factors come largest first
+
+
+def create_app(settings: Settings, catalogue: list[dict[str, Any]], pool: Pool) -> Flask:
+    mimetypes.add_type("text/javascript", ".js")  # a system's own table may say otherwise
+    app = Flask(__name__, static_folder="page", static_url_path="/page")
+    app.json = _Json(app)
+    counts, analyses = metrics.Metrics(), Analyses(settings, catalogue, pool)
+    document = openapi_document(settings, catalogue)
+    discards = threading.Semaphore(_MOST_DISCARDS)
+
+    def analyse(verb: str) -> dict[str, Any]:
+        result = analyses.answer(verb, request, g.body)
+        counts.count_result(_route(), result.get("status") or result["verdict"])
+        return result
+
+    for verb in OPTIONS:
+        app.add_url_rule(f"/v1/{verb}", verb, partial(analyse, verb), methods=["POST"])
+
+    @app.get("/v1/backends")
+    def backends() -> dict[str, Any]:
+        return {"models": catalogue, "limits": asdict(settings.limits)}
+
+    @app.get("/healthz")
+    def health() -> dict[str, Any]:
+        pool.check_health()
+        return {"status": "ok"}
+
+    @app.get("/metrics")
+    def prometheus() -> Response:
+        return Response(counts.render(pool.counts()), content_type=metrics.MEDIA_TYPE)
+
+    @app.get("/openapi.json")
+    def openapi() -> dict[str, Any]:
+        return document
+
+    @app.get("/")
+    def page() -> Response:
+        return app.send_static_file("index.html")
+
+    @app.before_request
+    def admit() -> None:
+        g.start_s, g.body = time.monotonic(), Body(request, settings.limits)
+        # A browser sends its preflight without the key.
+        if request.endpoint and request.endpoint not in _OPEN_ENDPOINTS and request.method != "OPTIONS":
+            access.check_key(request, settings.api_keys)
+
+    @app.after_request
+    def finish(response: Response) -> Response:
+        access.add_headers(request, response, settings.cors_origins)
+        if g.body.unread:
+            response.call_on_close(partial(discard, g.body))
+        duration_s, status = time.monotonic() - g.start_s, response.status_code
+        counts.count_request(_route(), status, duration_s)
+        if request.method == "POST" or status >= 400:
+            # Only words of our own: a path, a query or a header could hold a patient's name.
+            method = request.method if request.method in _METHODS else "OTHER"
+            _log.info("%s %s %d %s %.2f s", method, _route(), status, g.get("code", "-"), duration_s)
+        return response
+
+    def discard(body: Body) -> None:
+        """Runs after the answer has gone out. Only so many threads may be spent on it."""
+        patient = discards.acquire(blocking=False)
+        try:
+            body.discard(patient=patient)
+        finally:
+            if patient:
+                discards.release()
+
+    app.register_error_handler(Exception, _problem_response)
+    return app
+
+
+def _route() -> str:
+    return request.url_rule.rule if request.url_rule else "unknown"
+
+
+def _problem_response(error: Exception) -> Response:
+    problem = _as_problem(error)
+    g.code = problem.code
+    response = jsonify(problem.to_dict())
+    response.status_code, response.content_type = problem.status, problems.MEDIA_TYPE
+    if problem.status == 401:
+        response.headers["WWW-Authenticate"] = "Bearer"
+    if problem.status == 503:
+        response.headers["Retry-After"] = str(problems.RETRY_AFTER_S)
+    if isinstance(error, MethodNotAllowed):
+        response.allow.update(sorted(error.valid_methods or ()))
+    return response
+
+
+def _as_problem(error: Exception) -> Problem:
+    if isinstance(error, Problem):
+        return error
+    if isinstance(error, MethodNotAllowed):
+        methods = ", ".join(sorted(error.valid_methods or ()))
+        return Problem("method_not_allowed", f"This route takes only {methods}.")
+    if isinstance(error, HTTPException) and error.code == 404:
+        return Problem("not_found", "There is no such route. See /openapi.json.")
+    if isinstance(error, HTTPException) and (error.code or 500) < 500:
+        return Problem("bad_request", "The request cannot be understood. See /openapi.json.", error.code)
+    _log.error("fault in the front: %s", problems.describe_fault(error))
+    return problems.internal_error()

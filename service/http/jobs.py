@@ -1,0 +1,90 @@
+"""What a worker does: the public verbs, with their errors turned into problems."""
+
+import json
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import vqa
+from service.http.limited import Report, open_limited
+from service.http.problems import Problem
+from service.http.settings import DEFAULT_MODEL, Limits
+from vqa.meter import Meter
+from vqa.model.bundle import load_bundle
+from vqa.model.calibration import WAVEFORM
+from vqa.pulse.analysis import checked_waveform
+from vqa.pulse.backends import BUILT_IN, find_backend
+from vqa.video.picture import TooLargeError
+
+_LOW_LEVEL = 0.5  # one that any calibration supports
+
+
+def catalogue(models: dict[str, str | None], backends: list[str]) -> list[dict[str, Any]]:
+    """Each model with the enabled backends that it is calibrated for, its default first."""
+    enabled = [find_backend(name).name for name in backends] or list(BUILT_IN)
+    described, refusals, served = [], {}, set[str]()
+    for name, folder in models.items():
+        bundle, usable = load_bundle(folder), {}
+        # The operator's order decides the default, and failing that the model's own.
+        order = enabled if backends else sorted(enabled, key=bundle.default_backend.__ne__)
+        for backend in order:
+            try:
+                usable[backend] = Meter(backend, _LOW_LEVEL, folder).intervals.calibration.describe()
+            except vqa.ModelError as error:
+                refusals[backend] = error
+        pulse = bundle.calibrations.get(WAVEFORM)
+        if not (usable or pulse):
+            raise vqa.ModelError(
+                f"The model {name!r} is calibrated for {', '.join(bundle.calibrations)}, which is not enabled. "
+                "Enable a backend of it with --backend, or leave the model out."
+            )
+        described.append(
+            {
+                "name": name,
+                "backends": [{"name": key, "calibration": about} for key, about in usable.items()],
+                "pulse_calibration": pulse.describe() if pulse else None,
+            }
+        )
+        served |= usable.keys()
+    if backends and (unserved := [name for name in enabled if name not in served]):
+        raise refusals[unserved[0]]
+    return described
+
+
+def warm_up(models: dict[str, str | None]) -> None:
+    """Load what is loaded on first use, so that the first patient does not wait for it."""
+    vqa.precheck(np.zeros((32, 32, 3), "u1"), model=models[DEFAULT_MODEL])
+    times_s = np.arange(200) / 25
+    with suppress(vqa.ModelError):  # it need not be calibrated for waveforms
+        vqa.measure_pulse(np.sin(7 * times_s), times_s, model=models[DEFAULT_MODEL])
+
+
+def run(job: dict[str, Any], limits: Limits, report: Report) -> dict[str, Any]:
+    path, options = Path(job["path"]), dict(job["options"])
+    details = options.pop("details", False)
+    load_bundle(options["model"])  # a bundle that has gone is the service's fault, unlike a ModelError below
+    try:
+        if job["verb"] == "pulse":
+            report(False)
+            return vqa.measure_pulse(*_waveform(path, limits), **options).to_dict(details=details)
+        video = open_limited(path, limits, report, whole=options.get("first_s") is None)
+        if job["verb"] == "precheck":
+            return vqa.precheck(video, **options).to_dict()
+        return vqa.measure(video, **options).to_dict(details=details)
+    except TooLargeError as error:
+        raise Problem("too_large", str(error)) from None
+    except vqa.VideoError as error:
+        raise Problem("unreadable_video", str(error).replace(repr(str(path)), "The upload")) from None
+    except (vqa.ParameterError, vqa.ModelError) as error:
+        raise Problem("invalid_parameter", str(error)) from None
+
+
+def _waveform(path: Path, limits: Limits) -> tuple[np.ndarray, np.ndarray]:
+    body = json.loads(path.read_bytes())
+    pulse, times_s = checked_waveform(body["pulse"], body["times_s"])
+    if times_s[-1] - times_s[0] > limits.pulse_duration_s:
+        message = f"The waveform is longer than the limit of {limits.pulse_duration_s:g} s. Send it in parts."
+        raise Problem("too_large", message)
+    return pulse, times_s

@@ -1,0 +1,119 @@
+"""JSON Schemas of the answers. Objects stay open, since a later release may add to them."""
+
+from dataclasses import fields
+from typing import Any
+
+from service.http.problems import CODES
+from service.http.settings import Limits
+
+Schema = dict[str, Any]
+
+
+def ref(name: str) -> Schema:
+    return {"$ref": f"#/components/schemas/{name}"}
+
+
+def _object(optional: tuple[str, ...] = (), /, **properties: Schema) -> Schema:
+    required = [name for name in properties if name not in optional]
+    return {"type": "object", "properties": properties, "required": required}
+
+
+def _list(items: Schema) -> Schema:
+    return {"type": "array", "items": items}
+
+
+def _or_null(schema: Schema) -> Schema:
+    return {"anyOf": [schema, {"type": "null"}]}
+
+
+def _said(schema: Schema, description: str) -> Schema:
+    return schema | {"description": description}
+
+
+_NUMBER, _COUNT, _TEXT = {"type": "number"}, {"type": "integer", "minimum": 0}, {"type": "string"}
+_PAIR = _list(_NUMBER) | {"minItems": 2, "maxItems": 2}
+_SERIES = _list({"type": ["number", "null"]})
+_READING = {
+    "status": _said(
+        _TEXT | {"enum": ["ok", "uncertain", "no_reading"]},
+        "ok: the interval is within the tolerance. uncertain: it is wider. no_reading: there is no rate.",
+    ),
+    "heart_rate_bpm": _or_null(_NUMBER),
+    "interval_bpm": _or_null(_PAIR),
+}
+_ISSUES = _said(_list(ref("Issue")), "What to know or change, the most useful first.")
+
+SCHEMAS = {
+    "Measurement": _object(
+        ("waveform",),
+        format_version=_COUNT,
+        **_READING,
+        confidence_level=_NUMBER,
+        backend=_TEXT,
+        quality=_or_null(ref("Quality")),
+        issues=_ISSUES,
+        windows=_list(ref("Window")),
+        calibration=ref("Calibration"),
+        waveform=_said(_or_null(ref("Waveform")), "Only with details."),
+        notice=_TEXT,
+    ),
+    "Precheck": _object(
+        format_version=_COUNT,
+        verdict=_TEXT | {"enum": ["pass", "warn", "fail"]},
+        quality=ref("Quality"),
+        issues=_ISSUES,
+        notice=_TEXT,
+    ),
+    "Quality": _object(
+        score=_said(_COUNT | {"maximum": 100}, "Higher is better."),
+        ws_qm=_said(_NUMBER, "Rises with the expected error."),
+        ml_qm=_said(_NUMBER, "Rises with the expected error."),
+        factors=_said({"type": "object", "additionalProperties": _NUMBER}, "Each factor's share of ws_qm."),
+        features=_said(
+            {"type": "object", "additionalProperties": {"type": ["number", "string", "null"]}},
+            "null where one could not be assessed. More may be added.",
+        ),
+    ),
+    "Issue": _object(
+        code=_said(_TEXT, "Such as no_face, low_light or motion. More may be added."),
+        message=_TEXT,
+        spans_s=_said(_list(_PAIR), "When it applies. Empty for all the time."),
+    ),
+    "Window": _object(
+        ("quality",),
+        start_s=_NUMBER,
+        end_s=_NUMBER,
+        **_READING,
+        quality=_said(_or_null(ref("Quality")), "Only with details."),
+    ),
+    "Waveform": _object(times_s=_list(_NUMBER), pulse=_SERIES, lower=_SERIES, upper=_SERIES),
+    "Calibration": _object(
+        id=_TEXT,
+        source=_said(_TEXT, "What the interval was calibrated on: simulated or real."),
+        subjects=_said(_COUNT, "Real people only."),
+        simulated_subjects=_COUNT,
+        samples=_COUNT,
+        backend=_TEXT,
+        score=_TEXT,
+    ),
+    "Backends": _object(
+        models=_list(
+            _object(
+                name=_TEXT,
+                backends=_said(
+                    _list(_object(name=_TEXT, calibration=ref("Calibration"))), "The first is the default."
+                ),
+                pulse_calibration=_or_null(ref("Calibration")),
+            )
+        ),
+        limits=_object(**{item.name: _NUMBER for item in fields(Limits)}),
+    ),
+    "Health": _object(status=_TEXT | {"enum": ["ok"]}),
+    "Problem": _object(
+        type=_TEXT,
+        title=_TEXT,
+        status=_COUNT,
+        detail=_said(_TEXT, "The cause and the fix, for people."),
+        code=_said(_TEXT, f"For programs: {', '.join(CODES)}. More may be added."),
+    ),
+}

@@ -1,0 +1,118 @@
+import numpy as np
+import pytest
+
+from tests.clips import RATE_BPM
+from tests.test_service.test_http.browsing import CHROMIUM, chromium, write_camera_file
+from tests.test_service.test_http.running import PATIENCE_S
+
+pytest.importorskip("playwright")
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="no chromium on PATH")
+A_FILE = {"name": "face.mp4", "mimeType": "video/mp4", "buffer": b"not a video"}
+# Chromium's inspector forgets the answer to a large upload.
+KEEP_MEASUREMENT = """() => {
+    const open = XMLHttpRequest.prototype.open;
+    XMLHttpRequest.prototype.open = function (method, address) {
+        if (address.includes("measure")) this.addEventListener("load", () => (window.measurement = this.response));
+        open.call(this, method, address);
+    };
+}"""
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    with chromium(write_camera_file(tmp_path_factory.mktemp("camera") / "face.y4m")) as started:
+        yield started
+
+
+@pytest.fixture
+def page(browser, service):
+    """At a small phone's width. It must fit, raise nothing, and ask nothing of another host."""
+    context = browser.new_context(viewport={"width": 340, "height": 700})
+    context.set_default_timeout(1000 * PATIENCE_S)
+    opened, errors, addresses = context.new_page(), [], []
+    opened.on("pageerror", lambda error: errors.append(error))
+    opened.on("request", lambda request: addresses.append(request.url))
+    opened.goto(service.url)
+    yield opened
+    assert opened.evaluate("document.documentElement.scrollWidth") <= 340
+    context.close()
+    assert not errors and all(address.startswith(service.url) for address in addresses)
+
+
+@pytest.fixture
+def unlocked(page, service):
+    page.context.set_extra_http_headers(service.headers)
+    return page
+
+
+@pytest.fixture
+def shown(unlocked, service):
+    """Show a real measurement with some fields changed, and give the page's text."""
+    times_s = np.arange(300) / 30
+    body = {"pulse": np.sin(8 * times_s).tolist(), "times_s": times_s.tolist(), "details": True}
+    real = service.post("/v1/pulse", body).json
+
+    def show(**changes):
+        unlocked.unroute("**/v1/measure*")
+        unlocked.route("**/v1/measure*", lambda route: route.fulfill(json=real | changes))
+        with unlocked.expect_response("**/v1/measure*"):
+            unlocked.set_input_files("#file", A_FILE)
+        return unlocked.locator("#result:visible").inner_text()
+
+    return show
+
+
+def test_a_recording_by_keyboard_gives_the_right_rate(page):
+    page.context.grant_permissions(["camera"])
+    page.keyboard.press("Tab")
+    page.keyboard.press("Enter")
+    page.wait_for_selector("#key:focus")
+    page.keyboard.type("test-key\n")
+    page.wait_for_selector("#camera[data-verdict=pass], #camera[data-verdict=warn]")
+    track = page.evaluate_handle("document.getElementById('preview').srcObject.getTracks()[0]")
+    page.evaluate(KEEP_MEASUREMENT)
+    page.keyboard.press("Tab")
+    page.keyboard.press("Enter")
+    page.wait_for_selector("#result:visible, #trouble:visible")
+    result = page.evaluate("window.measurement")
+    assert page.is_visible("#result"), page.inner_text("#trouble")
+    assert result["heart_rate_bpm"] == pytest.approx(RATE_BPM, abs=3), result["issues"]
+    assert result["quality"]["features"]["duration_s"] == pytest.approx(20, abs=3)
+    text = page.locator("#result:visible").inner_text()
+    assert str(int(result["interval_bpm"][0])) in text and "simulated people" in text
+    assert page.is_visible("#scale .range") and page.is_visible("#wave .line") and page.is_visible("#factors")
+    assert "Not a medical device" in page.inner_text("footer")
+    assert track.evaluate("track => track.readyState") == "ended"
+
+
+def test_a_refused_camera_is_explained(unlocked):
+    unlocked.context.grant_permissions([])
+    unlocked.click("text=Use my camera")
+    assert "Set Camera to Allow" in unlocked.locator("#trouble:visible").inner_text()
+
+
+def test_a_dropped_file_that_is_no_video_is_explained(unlocked):
+    drop = """() => {
+        const dataTransfer = new DataTransfer();
+        dataTransfer.items.add(new File(["words"], "notes.mp4"));
+        document.dispatchEvent(new DragEvent("drop", { dataTransfer }));
+    }"""
+    unlocked.evaluate(drop)
+    assert "is not a video" in unlocked.locator("#trouble:visible").inner_text()
+
+
+def test_only_a_sure_reading_gets_a_number(unlocked, shown):
+    narrow = {"status": "ok", "heart_rate_bpm": 77.2, "interval_bpm": [74.9, 79.5], "issues": []}
+    assert "77 beats per minute" in shown(**narrow)
+    assert "between 74 and 80" in unlocked.inner_text("#meaning")
+
+    unlike = [{"code": "unlike_calibration", "message": "", "spans_s": []}]
+    for doubtful in ({"status": "uncertain", "interval_bpm": [55.0, 99.0]}, {"issues": unlike}):
+        text = shown(**narrow | doubtful)
+        assert "do not rely" in text and "77" not in unlocked.inner_text("#headline")
+        assert not unlocked.is_visible("#scale .mark")
+
+    markup = [{"code": "new_code", "message": "<b>Stay</b> text", "spans_s": [[2, 4]]}]
+    text = shown(status="no_reading", heart_rate_bpm=None, interval_bpm=None, issues=markup)
+    assert "could not measure" in text and "<b>Stay</b> text" in text and "2\u20134 s" in text
+    assert not unlocked.is_visible("#wave") and not unlocked.is_visible("#scale")

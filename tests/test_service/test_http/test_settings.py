@@ -1,0 +1,70 @@
+import socket
+import subprocess
+import sys
+
+import pytest
+
+from service.http.server import exposure_warning
+from service.http.settings import KEYS_SETTING, Settings, parse_models, parse_origins, read_api_keys
+from vqa import ParameterError
+
+
+@pytest.mark.parametrize(
+    ("arguments", "word"),
+    [
+        (["--cors-origin", "*"], "not an origin"),
+        (["--cors-origin", "https://clinic.example/page"], "not an origin"),
+        (["--api-key-file", "absent.txt"], "Cannot read"),
+        (["--max-duration-s", "nan"], "above 0"),
+        (["--model", "a", "--model", "b"], "Two models"),
+        (["--model", "absent"], "not a model bundle"),
+        (["--backend", "absent"], "Unknown backend"),
+    ],
+)
+def test_a_mistake_stops_the_start_with_one_line(cli, arguments, word):
+    status, _, error = cli("serve", "--port", 0, *arguments)
+    assert status == 2 and word in error and error.count("\n") == 1
+
+
+def test_a_port_in_use_is_one_line(cli):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        status, _, error = cli("serve", "--port", taken.getsockname()[1])
+    assert status == 2 and "--port" in error
+
+
+@pytest.mark.parametrize(
+    ("address", "keys", "warns"),
+    [
+        ("127.0.0.1", (), False),
+        ("::1", (), False),
+        ("0.0.0.0", (), True),
+        ("::", (), True),
+        ("::", ("k",), False),
+    ],
+)
+def test_listening_widely_without_a_key_warns(address, keys, warns):
+    assert ("NO API KEY" in (exposure_warning(address, Settings(api_keys=keys)) or "")) == warns
+
+
+def test_keys_come_from_both_sources_and_none_may_be_empty(tmp_path, monkeypatch):
+    path = tmp_path / "keys"
+    path.write_text("\ufeff# ward 3\r\nthree\r\n\r\n", encoding="utf-8")
+    monkeypatch.setenv(KEYS_SETTING, "one, two")
+    assert read_api_keys(path) == ("one", "two", "three")
+    monkeypatch.setenv(KEYS_SETTING, "")
+    with pytest.raises(ParameterError, match="holds no API key"):
+        read_api_keys(path)
+
+
+def test_models_and_origins_are_normalised(tmp_path):
+    assert parse_models([f"ward={tmp_path}"]) == {"default": None, "ward": str(tmp_path)}
+    assert parse_models([str(tmp_path / "a=b")]) == {"default": str(tmp_path / "a=b")}
+    assert parse_origins(["HTTPS://A.example:443/", "http://b:8080"]) == (
+        "https://a.example",
+        "http://b:8080",
+    )
+
+
+def test_the_front_loads_no_decoder():
+    code = "import sys, service.http.server; sys.exit(bool({'av', 'cv2', 'numpy'} & set(sys.modules)))"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
