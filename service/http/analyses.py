@@ -4,7 +4,7 @@ import errno
 import logging
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from typing import IO, Any
 
 from werkzeug import Request
@@ -39,14 +39,16 @@ class Analyses:
             )
         if verb == "pulse" and not request.is_json:
             raise Problem("unsupported_media_type", "Send the waveform with Content-Type: application/json.")
-        with self._admitted() as (file, path):
+        limits = self._settings.limits
+        most_bytes = limits.pulse_bytes if verb == "pulse" else limits.upload_bytes
+        with self._admitted() as (file, path), closing(body.chunks(most_bytes)) as chunks:
             if verb == "pulse":
-                data = b"".join(body.chunks(self._settings.limits.pulse_bytes))
+                data = b"".join(chunks)
                 fields = options.pulse_body_options(data)
                 file.write(data)
                 file.flush()
             else:
-                fields = save_video(request, body.chunks(self._settings.limits.upload_bytes), file)
+                fields = save_video(request, chunks, file)
             chosen = self._resolved(options.parse_options(OPTIONS[verb], query + fields).model_dump())
             return self._pool.run({"verb": verb, "path": path, "options": chosen}, body.client_left)
 

@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from typing import Any
+from weakref import WeakSet
 
 from flask import Flask
 from gunicorn.app.base import BaseApplication
@@ -26,6 +27,20 @@ _local = threading.local()
 
 class Front(ThreadWorker):
     """Adds a deadline for the headers, and keeps malformed requests out of the log."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._sockets: WeakSet[socket.socket] = WeakSet()
+
+    def enqueue_req(self, conn: Any) -> None:
+        self._sockets.add(conn.sock)
+        super().enqueue_req(conn)
+
+    def handle_quit(self, sig: int, frame: Any) -> None:
+        """Ctrl-C does not wait for uploads."""
+        for connection in self._sockets:
+            stop_reading(connection)
+        super().handle_quit(sig, frame)
 
     def handle(self, conn: Any) -> Any:
         with ExitStack() as _local.headers:

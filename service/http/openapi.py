@@ -1,5 +1,6 @@
 """The OpenAPI document of one running service, with its own models, backends and need for a key."""
 
+import math
 from importlib.metadata import version
 from typing import Any
 
@@ -10,6 +11,10 @@ from service.http.settings import Settings
 from service.http.uploads import VIDEO_FIELD
 
 _FILE = {"type": "string", "format": "binary", "minLength": 1}
+_EXAMPLE_WAVE = {
+    "pulse": [round(math.sin(2 * math.pi * 1.2 * index / 10), 2) for index in range(80)],
+    "times_s": [index / 10 for index in range(80)],
+}
 _POST_STATUSES = (400, 408, 413, 415, 422, 500, 503, 504)
 _KEY_SCHEMES = {
     "bearer": {"type": "http", "scheme": "bearer"},
@@ -42,7 +47,7 @@ def openapi_document(settings: Settings, catalogue: list[dict[str, Any]]) -> Sch
             "The heart rate in another tool's waveform.",
             "Measurement",
             pulse,
-            {"application/json": _closed(pulse_body, "pulse", "times_s")},
+            {"application/json": _closed(pulse_body, "pulse", "times_s") | {"example": _EXAMPLE_WAVE}},
         ),
         "/v1/backends": _get(
             "backends", "The enabled models and backends, and the limits.", _json("Backends")

@@ -6,7 +6,7 @@ import socket
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
@@ -72,7 +72,7 @@ class Body:
         self._broken = False
         self.unread = bool(self._length or "Transfer-Encoding" in request.headers)
 
-    def chunks(self, most_bytes: int, within_s: float | None = None) -> Iterator[bytes]:
+    def chunks(self, most_bytes: int, within_s: float | None = None) -> Generator[bytes]:
         too_large = Problem(
             "too_large", f"The body is over the limit of {most_bytes / 1e6:g} MB. Send a shorter recording."
         )

@@ -44,7 +44,7 @@ export function showAdvice(text, verdict = "", codes = null) {
   byId("record").classList.toggle("primary", verdict !== "fail");
   const rows = Object.entries(CHECKS).map(([name, concerns]) => {
     let state = element("span", "", "Not checked");
-    if (codes?.some(concerns)) state = element("span", "poor", "Needs a change");
+    if (codes?.some(concerns)) state = element("span", "poor", "Adjust");
     else if (codes && !codes.includes("no_face")) state = element("span", "good", "✓ Good");
     return element("li", "", name, state);
   });

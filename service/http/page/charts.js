@@ -1,13 +1,14 @@
 // The interval on a scale, and the waveform.
 import { byId, element } from "./dom.js";
 
-const TICK_BPM = 20;
 const LONGEST_WAVE_S = 20;
 
 /** `rate` is null for a doubtful reading, so that no one number stands out. */
 export function drawScale(low, high, rate) {
-  const first = Math.min(40, TICK_BPM * Math.floor(low / TICK_BPM));
-  const last = Math.max(140, TICK_BPM * Math.ceil(high / TICK_BPM));
+  // A narrow interval is seen close up, and a doubtful one against all the usual rates.
+  const [from, to] = rate === null ? [Math.min(40, low), Math.max(140, high)] : [low - 12, high + 12];
+  const tickBpm = rate !== null ? 10 : to - from > 130 ? 40 : 20;
+  const [first, last] = [tickBpm * Math.floor(from / tickBpm), tickBpm * Math.ceil(to / tickBpm)];
   const percent = (bpm) => `${(100 * bpm) / (last - first)}%`;
   const at = (bpm, className, text = "") => {
     const part = element("span", className, text);
@@ -18,7 +19,7 @@ export function drawScale(low, high, rate) {
   range.style.width = percent(high - low);
   const parts = [element("span", "track"), range, at((low + high) / 2, "ends", `${low}–${high}`)];
   if (rate !== null) parts.push(at(rate, "mark"));
-  for (let bpm = first; bpm <= last; bpm += TICK_BPM) parts.push(at(bpm, "tick", String(bpm)));
+  for (let bpm = first; bpm <= last; bpm += tickBpm) parts.push(at(bpm, "tick", String(bpm)));
   byId("scale").replaceChildren(...parts);
   byId("scale").setAttribute("aria-label", `A range from ${low} to ${high} beats per minute`);
 }

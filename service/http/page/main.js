@@ -1,7 +1,7 @@
 // The way through the page: start, preview, countdown, recording, result.
 import { advise, showAdvice } from "./advice.js";
 import { openCamera, record } from "./camera.js";
-import { byId, pause, element, say, showView, Trouble } from "./dom.js";
+import { byId, element, pause, say, showView, Trouble } from "./dom.js";
 import { showResult } from "./result.js";
 import { connect, measure, useKey } from "./service.js";
 
@@ -113,7 +113,12 @@ const ACTIONS = {
   record: () => startRecording(),
   retry: () => begin(retry),
 };
-for (const button of document.querySelectorAll("[data-action]")) button.onclick = ACTIONS[button.dataset.action];
+for (const button of document.querySelectorAll("[data-action]")) {
+  button.onclick = (event) => {
+    // The second half of a double click would land on the Cancel that takes Start's place.
+    if (event.detail < 2) ACTIONS[button.dataset.action]();
+  };
+}
 
 byId("file").onchange = ({ target }) => {
   if (target.files.length) send(target.files[0]);

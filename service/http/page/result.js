@@ -13,10 +13,11 @@ const FACTORS = {
   illumination: "Light",
   motion: "Movement",
   noise: "Grain",
-  occlusion: "Covered face",
+  occlusion: "Skin in view",
   resolution: "Face size",
 };
 const SMALLEST_SHARE = 0.02;
+const GOOD_SCORE = 80;
 
 export function showResult(result) {
   const caveat = result.issues.some((issue) => issue.code in CAVEATS);
@@ -34,7 +35,7 @@ function showReading(result, look) {
   if (look === "none") {
     say("badge", "No reading");
     say("headline", "We could not measure your heart rate");
-    say("meaning", "This video did not show a clear pulse. That is about the video, and says nothing about your heart.");
+    say("meaning", "This video did not show a clear pulse. The usual causes are light, movement or the camera.");
     return;
   }
   // Rounded outward, so that the range shown is never narrower than the calibrated one.
@@ -97,6 +98,8 @@ function showQuality(quality) {
   byId("quality-card").hidden = !factors.length;
   if (!factors.length) return;
   say("score", `${quality.score} of 100`);
+  // The shares add up to the whole however good the video is.
+  say("factors-note", quality.score >= GOOD_SCORE ? "Good. The little that was lost came from:" : "What held it back:");
   const rows = factors.map(([name, share]) => {
     const fill = element("span");
     fill.style.width = `${100 * share}%`;

@@ -170,7 +170,7 @@ def test_metrics_count_requests_under_labels_of_our_own(service):
 def test_schemathesis_confirms_the_document(service, tmp_path):
     command = [sys.executable, "-m", "schemathesis.cli", "run", f"{service.url}/openapi.json"]
     command += ["--header", f"Authorization: {service.headers['Authorization']}", "--checks", "all"]
-    command += ["--phases", "coverage,fuzzing", "--max-examples", "10", "--seed", "1"]
+    command += ["--phases", "examples,coverage,fuzzing", "--max-examples", "5", "--seed", "1"]
     command += ["--suppress-health-check", "all", "--request-timeout", str(PATIENCE_S)]
     # No schema can say that bytes are a video, or that times rise, so valid-looking input may be refused.
     command += ["--exclude-checks", "positive_data_acceptance"]

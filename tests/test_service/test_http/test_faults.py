@@ -3,6 +3,7 @@
 import os
 import signal
 import socket
+import time
 from contextlib import contextmanager
 
 import pytest
@@ -55,17 +56,21 @@ def test_work_for_a_client_that_left_is_dropped(service, pulse_video):
     name = 'vqa_requests_total{route="/v1/measure",status="400"}'
     wait_for(lambda: service.metric("vqa_workers") == 1)
     before, workers = service.metric(name), service.worker_ids
-    service.start_post("/v1/measure", pulse_video.read_bytes()).close()
+    with stopped(workers[0]):
+        with service.start_post("/v1/measure", pulse_video.read_bytes()):
+            wait_for(lambda: service.metric("vqa_requests_running") == 1)
+        time.sleep(0.5)  # the front looks at its client five times a second
     wait_for(lambda: service.metric(name) == before + 1)
     assert service.worker_ids == workers
 
 
 def test_a_crash_costs_one_request(service, pulse_video, face_picture):
+    restarts = service.metric("vqa_worker_restarts_total")
     lost = service.post(f"/v1/measure?backend={faulty.__name__}:crash", pulse_video)
     assert lost.problem == (503, "worker_lost") and lost.headers["Retry-After"]
     assert service.get("/healthz").status == 200
     assert service.post("/v1/precheck", face_picture).status == 200
-    assert service.metric("vqa_worker_restarts_total") == 1
+    assert service.metric("vqa_worker_restarts_total") == restarts + 1
 
 
 @pytest.mark.usefixtures("shared_service")
