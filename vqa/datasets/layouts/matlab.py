@@ -28,9 +28,9 @@ def mmpd(folder: Folder) -> Iterator[Recording]:
 def scamps(folder: Folder) -> Iterator[Recording]:
     for match in folder.matching(r"(P\d{6})\.mat"):
         path = folder.path / match[0]
-        yield Recording(
-            "", match[1], "scamps", path, partial(_open_scamps, path), partial(_read_scamps_reference, path)
-        )
+        video, reference = partial(_open_scamps, path), partial(_read_scamps_reference, path)
+        # As a label, this survives in a manifest that selects from the dataset.
+        yield Recording("", match[1], "scamps", path, video, reference, metadata={"source": "simulated"})
 
 
 def _load(path: Path, *names: str) -> dict[str, Array]:

@@ -1,0 +1,6 @@
+"""Which recordings of a dataset are fit for use, why the others are not, and whom it leaves out.
+
+    recording -> finding (examine, in a process of its own; stored) -> row -> summary -> report
+
+`run.audit` is the way in. Nothing is imported here, so that a cluster's scheduler and workers stay light.
+"""

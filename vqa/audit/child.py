@@ -1,0 +1,88 @@
+"""The far end of `isolation`: a process that runs one job after another.
+
+Jobs come as pickles on stdin, from the process that started this one. Messages go back on stdout.
+"""
+
+import faulthandler
+import os
+import pickle
+import signal
+import sys
+import time
+from contextlib import suppress
+from queue import Empty, SimpleQueue
+from threading import Thread
+from typing import IO, Any
+
+from vqa.errors import VqaError
+
+READY, ALIVE, RETURNED, RAISED = "ready", "alive", "returned", "raised"
+_IDLE_S = 60
+
+
+class _Parent:
+    def __init__(self, pipe: IO[bytes]) -> None:
+        self._pipe = pipe
+        self._last_s = 0.0
+        self.timeout_s = 0.0
+
+    def send(self, kind: str, value: Any = None) -> None:
+        self._pipe.write(pickle.dumps((kind, value)))
+        self._pipe.flush()
+
+    def beat(self, extra_s: float, *, always: bool = False) -> None:
+        if always or extra_s or time.monotonic() - self._last_s > min(1, self.timeout_s / 10):
+            self._last_s = time.monotonic()
+            # The parent ends a hung child. Should the parent be killed first, this does, even in C code.
+            faulthandler.dump_traceback_later(2 * (self.timeout_s + extra_s) + _IDLE_S, exit=True)
+            self.send(ALIVE, extra_s)
+
+
+_parent: _Parent | None = None
+
+
+def heartbeat(extra_s: float = 0.0) -> None:
+    """Say that the job is getting on, so that a long video is not taken for a hung one."""
+    if _parent:
+        _parent.beat(extra_s)
+
+
+def serve() -> None:
+    global _parent
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # Whatever a backend or a codec reads or prints stays out of the pipes.
+    incoming, _parent = os.fdopen(os.dup(0), "rb"), _Parent(os.fdopen(os.dup(1), "wb"))
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    jobs: SimpleQueue[tuple[bytes, float]] = SimpleQueue()
+    Thread(target=_listen, args=(incoming, jobs), daemon=True).start()
+    _load_libraries()
+    _parent.send(READY)
+    with suppress(Empty):
+        while True:
+            job, _parent.timeout_s = jobs.get(timeout=_IDLE_S)
+            _parent.beat(0, always=True)
+            try:
+                _parent.send(RETURNED, pickle.loads(job)())
+            except VqaError as error:
+                _parent.send(RAISED, error)
+            faulthandler.cancel_dump_traceback_later()
+    sys.stderr.flush()
+    os._exit(0)
+
+
+def _listen(incoming: IO[bytes], jobs: SimpleQueue[tuple[bytes, float]]) -> None:
+    try:
+        while True:
+            jobs.put(pickle.load(incoming))
+    finally:
+        os._exit(0)  # the parent is gone, and nobody waits for the job in hand
+
+
+def _load_libraries() -> None:
+    """Before the clock runs on any job, and so that a broken install is not blamed on a recording."""
+    import cv2
+
+    import vqa.audit.examine  # noqa: F401
+
+    cv2.setNumThreads(1)

@@ -1,0 +1,208 @@
+"""Running jobs in child processes, so that a crash or a hang costs one recording and names it.
+
+A pool of processes cannot do that: when one dies, every job in flight fails alike. So joblib's threads, or a
+Dask worker's, each watch over one child.
+"""
+
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import tempfile
+import uuid
+import warnings
+from collections.abc import Callable, Generator, Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from queue import Empty, SimpleQueue
+from threading import Lock, Thread
+from typing import Any, TypeAlias
+
+from vqa.audit.child import ALIVE, RAISED, READY
+from vqa.errors import VqaError
+from vqa.threads import SETTING
+
+Jobs: TypeAlias = Iterable[Callable[[], Any]]
+# Each job's place in the order given, with what it returned or a `Lost`.
+Outcomes: TypeAlias = Generator[tuple[int, Any], None, None]
+
+_START_S = 600.0
+_TICK_S = 0.25
+_ONE_THREAD = (
+    SETTING,
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+
+
+@dataclass(frozen=True)
+class Lost:
+    """Stands for the result of a job that `crashed` or `hung`."""
+
+    code: str
+    message: str
+
+
+class _Child:
+    def __init__(self) -> None:
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115 - lives as long as the child
+        paths = os.pathsep.join(path or os.curdir for path in sys.path)
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-c", "from vqa.audit.child import serve; serve()"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._log,
+            env=os.environ | dict.fromkeys(_ONE_THREAD, "1") | {"PYTHONPATH": paths},
+        )
+        self._messages: SimpleQueue[tuple[str, Any] | None] = SimpleQueue()
+        self._is_ready = False
+        Thread(target=self._listen, daemon=True).start()
+
+    @property
+    def is_alive(self) -> bool:
+        return self._process.poll() is None
+
+    def run(self, job: bytes, timeout_s: float) -> Any:
+        assert self._process.stdin
+        with suppress(OSError):  # a dead child is noticed below
+            self._process.stdin.write(pickle.dumps((job, timeout_s)))
+            self._process.stdin.flush()
+        wait_s = timeout_s if self._is_ready else _START_S
+        try:
+            while message := self._next(wait_s):
+                kind, value = message
+                if kind == RAISED:
+                    raise value
+                if kind not in (READY, ALIVE):
+                    return value
+                self._is_ready, wait_s = True, timeout_s + (value or 0)
+        except Empty:
+            self.kill()
+            return Lost(
+                "hung",
+                f"Its worker made no progress for {timeout_s:g} s. Check the file,"
+                " or rerun with --retry-errors and a higher --timeout-s.",
+            )
+        self.kill()
+        if not self._is_ready and self._process.returncode > 0:
+            raise VqaError(f"A worker cannot start ({self._last_words()}). Install rppg-vqa again.")
+        return Lost(
+            "crashed", f"Its worker crashed ({self._ending()}). The file may be damaged, or memory ran out."
+        )
+
+    def kill(self) -> None:
+        self._process.kill()
+        self._process.wait()
+
+    def close(self) -> None:
+        self.kill()
+        for file in (self._process.stdin, self._log):
+            with suppress(OSError):
+                if file:
+                    file.close()
+
+    def _listen(self) -> None:
+        assert self._process.stdout
+        with self._process.stdout as pipe, suppress(EOFError, OSError, pickle.UnpicklingError):
+            while True:
+                self._messages.put(pickle.load(pipe))
+        # The pipe closes a moment before the exit status is known.
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(5)
+        self._messages.put(None)
+
+    def _next(self, wait_s: float) -> tuple[str, Any] | None:
+        """Counts ticks, not the clock, so that time spent suspended is not held against the job."""
+        for _ in range(int(wait_s / _TICK_S)):
+            with suppress(Empty):
+                return self._messages.get(timeout=_TICK_S)
+        return self._messages.get(timeout=wait_s % _TICK_S)
+
+    def _ending(self) -> str:
+        status = self._process.returncode
+        with suppress(ValueError):
+            return signal.Signals(-status).name
+        return f"exit status {status}"
+
+    def _last_words(self) -> str:
+        self._log.seek(0)
+        return (self._log.read().decode(errors="replace").strip().splitlines() or [self._ending()])[-1]
+
+
+class _Children:
+    """Those of one run. Starting a child costs a second, so each serves many jobs."""
+
+    def __init__(self) -> None:
+        self._lock = Lock()
+        self._idle: list[_Child] = []
+        self._busy: set[_Child] = set()
+        self._is_closed = False
+
+    def run(self, job: bytes, timeout_s: float) -> Any:
+        with self._lock:
+            if self._is_closed:
+                raise VqaError("The audit was stopped. Run it again to resume.")
+            while self._idle and not self._idle[-1].is_alive:
+                self._idle.pop().close()
+            child = self._idle.pop() if self._idle else _Child()
+            self._busy.add(child)
+        try:
+            return child.run(job, timeout_s)
+        finally:
+            with self._lock:
+                self._busy.remove(child)
+                if child.is_alive and not self._is_closed:
+                    self._idle.append(child)
+                else:
+                    child.close()
+
+    def close(self) -> None:
+        with self._lock:
+            self._is_closed = True
+            for child in self._busy:
+                child.kill()
+            while self._idle:
+                self._idle.pop().close()
+
+
+# By run, because a Dask worker outlives an audit and may serve several at once.
+_children: dict[str, _Children] = {}
+
+
+def run_isolated(run: str, job: bytes, timeout_s: float) -> Any:
+    """What the pickled job returns, or `Lost`. A `VqaError` that it raises is raised here."""
+    children = _children.setdefault(run, _Children())
+    result = children.run(job, timeout_s)
+    if isinstance(result, Lost) and result.code == "crashed":
+        # It may have been killed from outside, through no fault of this job.
+        return children.run(job, timeout_s)
+    return result
+
+
+def end_run(run: str) -> None:
+    _children.setdefault(run, _Children()).close()
+
+
+def run_locally(jobs: Jobs, *, workers: int | None, timeout_s: float) -> Outcomes:
+    """Outcomes come as they are ready, so a slow job holds none back."""
+    from joblib import Parallel, cpu_count, delayed
+
+    run = uuid.uuid4().hex
+
+    def numbered(index: int, job: bytes) -> tuple[int, Any]:
+        return index, run_isolated(run, job, timeout_s)
+
+    parallel = Parallel(
+        workers or cpu_count(), backend="threading", return_as="generator_unordered", batch_size=1
+    )
+    outcomes = parallel(delayed(numbered)(index, pickle.dumps(job)) for index, job in enumerate(jobs))
+    try:
+        for outcome in outcomes:  # noqa: UP028 - `yield from` would close joblib before the children
+            yield outcome
+    finally:
+        end_run(run)
+        with warnings.catch_warnings(action="ignore"):  # that results were left unused
+            outcomes.close()

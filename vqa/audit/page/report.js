@@ -1,0 +1,134 @@
+"use strict";
+// Only one page of rows is in the document at a time, and users' text goes in as text nodes.
+const PAGE_ROWS = 50;
+const RANKS = { error: 0, no_reading: 1, uncertain: 2, ok: 3, fail: 0, warn: 1, pass: 2, dark: 0, medium: 1, light: 2 };
+const byId = (id) => document.getElementById(id);
+const { rows, remarks } = JSON.parse(byId("data").textContent);
+const collator = new Intl.Collator(undefined, { numeric: true });
+let sort = null;
+let shown = rows;
+let page = 0;
+
+for (const row of rows) {
+  row.remarks = row.remarks.map((index) => {
+    const [code, message, rejects] = remarks[index];
+    return { code, message, kind: rejects ? "reject" : "note" };
+  });
+  row.why = row.remarks.map((remark) => remark.code).join(" ") || null;
+  row.text = [row.path, row.subject, row.status, row.verdict, row.tone, row.why, ...row.labels].join(" ").toLowerCase();
+}
+
+function element(name, className, ...children) {
+  const made = document.createElement(name);
+  if (className) made.className = className;
+  made.append(...children.filter((child) => child !== null));
+  return made;
+}
+
+const fixed = (value) => (value === null ? "–" : value.toFixed(1).replace(/^-0\.0$/, "0.0"));
+
+function nameCell(row) {
+  const face = row.face && Object.assign(element("img"), { src: row.face, alt: "" });
+  const person = row.subject === row.path ? null : element("small", "", "subject ", element("bdi", "", row.subject));
+  return element("td", "", face, element("bdi", "", row.path), person);
+}
+
+function whyCell(row) {
+  if (!row.remarks.length && !row.labels.length) return element("td");
+  const tags = row.remarks.map((remark) => element("span", `tag ${remark.kind}`, remark.code));
+  const details = element(
+    "details", "",
+    element("summary", "", ...(tags.length ? tags : [element("span", "muted", "labels")])),
+    ...row.remarks.map((remark) => element("p", "", element("b", "", `${remark.code}: `), remark.message)),
+    row.labels.length ? element("p", "muted", row.labels.join(" · ")) : null,
+  );
+  // Such a row has nothing else to show.
+  details.open = row.status === "error";
+  return element("td", "", details);
+}
+
+function tableRow(row) {
+  const interval = row.rate === null ? null : element("small", "", row.interval.map(fixed).join("–"));
+  return element(
+    "tr", "",
+    nameCell(row),
+    element("td", "", element("span", row.keep ? "tag keep" : "tag reject", row.keep ? "keep" : "reject")),
+    element("td", "", element("i", row.status), row.status),
+    element("td", "", row.verdict ?? "–"),
+    element("td", "number", row.score ?? "–"),
+    element("td", "number", fixed(row.rate), interval),
+    element("td", "number", fixed(row.reference)),
+    element("td", "number", fixed(row.error)),
+    element("td", "", row.tone ?? "–"),
+    whyCell(row),
+  );
+}
+
+function sortValue(row) {
+  const value = row[sort.key];
+  if (value === null) return null;
+  if (["status", "verdict", "tone"].includes(sort.key)) return RANKS[value];
+  return sort.key === "error" ? Math.abs(value) : value;
+}
+
+function compare(first, second) {
+  const [one, other] = [sortValue(first), sortValue(second)];
+  if (one === null || other === null) return (one === null) - (other === null);
+  return sort.sign * (typeof one === "string" ? collator.compare(one, other) : one - other);
+}
+
+function draw() {
+  const first = page * PAGE_ROWS;
+  const last = Math.min(first + PAGE_ROWS, shown.length);
+  const count = (number) => number.toLocaleString("en");
+  byId("table").tBodies[0].replaceChildren(...shown.slice(first, last).map(tableRow));
+  byId("table").parentElement.scrollTop = 0;
+  byId("place").value = shown.length ? `${count(first + 1)}–${count(last)} of ${count(shown.length)}` : "No match";
+  byId("previous").disabled = page === 0;
+  byId("next").disabled = last === shown.length;
+}
+
+function select() {
+  const words = byId("search").value.toLowerCase().split(/\s+/);
+  const [show, code] = [byId("show").value, byId("code").value];
+  shown = rows.filter(
+    (row) =>
+      (!show || row.keep === (show === "keep")) &&
+      (!code || row.remarks.some((remark) => `${remark.kind} ${remark.code}` === code)) &&
+      words.every((word) => row.text.includes(word)),
+  );
+  if (sort) shown.sort(compare);
+  for (const button of document.querySelectorAll("[data-sort]")) {
+    const order = sort?.key !== button.dataset.sort ? "none" : sort.sign > 0 ? "ascending" : "descending";
+    button.parentElement.setAttribute("aria-sort", order);
+  }
+  page = 0;
+  draw();
+}
+
+function reset(code) {
+  byId("search").value = byId("show").value = "";
+  byId("code").value = code;
+  sort = null;
+  select();
+}
+
+for (const button of document.querySelectorAll("[data-sort]")) {
+  button.addEventListener("click", () => {
+    const key = button.dataset.sort;
+    sort = { key, sign: sort?.key === key ? -sort.sign : key === "error" ? -1 : 1 };
+    select();
+  });
+}
+for (const link of document.querySelectorAll("[data-code]")) {
+  link.addEventListener("click", () => reset(`${link.dataset.kind} ${link.dataset.code}`));
+}
+for (const id of ["search", "show", "code"]) byId(id).addEventListener("input", select);
+for (const [id, step] of [["previous", -1], ["next", 1]]) {
+  byId(id).addEventListener("click", () => {
+    page += step;
+    draw();
+  });
+}
+byId("reset").addEventListener("click", () => reset(""));
+select();

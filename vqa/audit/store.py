@@ -1,0 +1,155 @@
+"""An audit's folder: whose it is, and the finding stored for each recording."""
+
+import base64
+import hashlib
+import json
+import os
+import re
+import stat
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from vqa.audit.finding import FORMAT_VERSION, Finding
+from vqa.audit.footage import PULSE, Footage
+from vqa.audit.settings import digest
+from vqa.datasets import Recording
+from vqa.datasets.manifest import MANIFEST_NAME
+from vqa.errors import OutputError
+from vqa.files import plain, write_json, write_text
+
+MARKER, CACHE = "audit.json", "cache"
+RECORDINGS, KEEP, SUMMARY, REPORT = "recordings.csv", "keep.csv", "summary.json", "report.html"
+_KIND = "rppg-vqa audit"
+# What a kill leaves of an atomic write.
+_PARTIAL = re.compile(r"\.partial-[0-9a-f]{12}\.\w+")
+_ENTRY = re.compile(r"[0-9a-f]{32}\.json")
+_SAMPLE_BYTES, _MOST_SAMPLED_FILES = 2**14, 4
+
+
+def stamp(recording: Recording, method: dict[str, Any]) -> str:
+    """Changes whenever the finding could."""
+    listing = recording.listing
+    # The row's own numbers stand for the manifest, so that editing one row leaves the others fresh.
+    files = [path for path in recording.files if path != listing.manifest]
+    files_stamp = [_file_stamp(path, len(files) <= _MOST_SAMPLED_FILES) for path in files]
+    return digest([method, listing.reference and listing.reference.name, listing.numbers, files_stamp])
+
+
+def _file_stamp(path: Path, sampled: bool) -> list[Any]:
+    found: list[Any] = [path.name]
+    with suppress(OSError, ValueError):
+        about = path.stat()
+        found += [about.st_size, about.st_mtime_ns, os.access(path, os.R_OK)]
+        # Raw videos of one length have one size, and an archive may give them all one date.
+        if sampled and stat.S_ISREG(about.st_mode):
+            with path.open("rb") as file:
+                for start in (0, about.st_size // 2, max(0, about.st_size - _SAMPLE_BYTES)):
+                    file.seek(start)
+                    found.append(hashlib.sha256(file.read(_SAMPLE_BYTES)).hexdigest())
+    return found
+
+
+class Store:
+    """Making one checks that the folder may be used; nothing is written before `claim`."""
+
+    def __init__(self, folder: Path, dataset: Path, *, overwrite: bool = False) -> None:
+        self.folder = folder
+        dataset = (dataset.parent if dataset.name.lower() == MANIFEST_NAME else dataset).resolve()
+        # Either may stay the same when the folders are moved.
+        self._places = [str(dataset)]
+        with suppress(ValueError):  # on another drive
+            self._places.append(os.path.relpath(dataset, folder.resolve()))
+        name = repr(str(folder))
+        try:
+            names = [path.name for path in folder.iterdir()]
+        except FileNotFoundError:
+            return
+        except (OSError, ValueError) as error:
+            cause = getattr(error, "strerror", error)
+            raise OutputError(f"{name} cannot be the audit's folder: {cause}. Choose another name.") from None
+        if all(entry == ".DS_Store" or _PARTIAL.fullmatch(entry) for entry in names):
+            return
+        marker = _read(folder / MARKER)
+        if marker.get("kind") != _KIND:
+            raise OutputError(f"{name} holds something other than an audit. Choose a new or empty folder.")
+        _check_version(marker, folder)
+        if not (overwrite or any(place in marker.get("dataset", []) for place in self._places)):
+            raise OutputError(
+                f"{name} holds the audit of another dataset. Choose another folder, or pass --overwrite."
+            )
+
+    def claim(self) -> None:
+        marker = {"kind": _KIND, "format_version": FORMAT_VERSION, "dataset": self._places}
+        write_json(self.folder / MARKER, marker, overwrite=True)
+
+    def save(self, name: str, key: str, finding: Finding, footage: Footage | None) -> None:
+        arrays = footage and {"look": _text(footage.look), "series": _text(footage.series)}
+        entry = {
+            "format_version": FORMAT_VERSION,
+            "path": name,
+            "stamp": key,
+            "finding": asdict(finding),
+            "footage": arrays,
+        }
+        write_text(self._entry(name), json.dumps(plain(entry)) + "\n", overwrite=True)
+
+    def finding(self, name: str, key: str) -> Finding | None:
+        """None if it is missing, stale or damaged."""
+        entry = _read(self._entry(name))
+        _check_version(entry, self.folder)
+        with suppress(LookupError, TypeError, ValueError):
+            if entry["stamp"] == key:
+                _footage(entry)
+                return Finding.from_dict(entry["finding"])
+        return None
+
+    def footage(self, name: str) -> Footage | None:
+        """Read when needed, so that memory does not grow with the hours of video."""
+        try:
+            return _footage(_read(self._entry(name)))
+        except (LookupError, TypeError, ValueError):
+            raise OutputError(f"{str(self.folder)!r} was changed during the audit. Run it again.") from None
+
+    def tidy(self, names: Iterable[str]) -> None:
+        """Remove the findings of recordings that are gone, and what a kill left behind."""
+        wanted = {self._entry(name).name for name in names}
+        stale = [path for path in (self.folder / CACHE).glob("*.json") if _ENTRY.fullmatch(path.name)]
+        for path in [*stale, *self.folder.glob(".partial-*"), *self.folder.glob(f"{CACHE}/.partial-*")]:
+            if path.name not in wanted and (path.parent.name == CACHE or _PARTIAL.fullmatch(path.name)):
+                with suppress(OSError):
+                    path.unlink()
+
+    def _entry(self, name: str) -> Path:
+        return self.folder / CACHE / f"{digest(name)}.json"
+
+
+def _read(path: Path) -> dict[str, Any]:
+    with suppress(OSError, ValueError):
+        if isinstance(content := json.loads(path.read_bytes()), dict):
+            return content
+    return {}
+
+
+def _check_version(content: dict[str, Any], folder: Path) -> None:
+    version = content.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise OutputError(
+            f"{str(folder)!r} holds an audit in format version {version}; this release reads {FORMAT_VERSION}."
+            " Upgrade rppg-vqa, or choose another folder."
+        )
+
+
+def _text(array: np.ndarray) -> str:
+    return base64.b64encode(array.tobytes()).decode()
+
+
+def _footage(entry: dict[str, Any]) -> Footage | None:
+    if (stored := entry["footage"]) is None:
+        return None
+    look = np.frombuffer(base64.b64decode(stored["look"]), "u1").reshape(3, -1)
+    return Footage(look, np.frombuffer(base64.b64decode(stored["series"]), "i1").reshape(-1, PULSE + 1))
