@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from vqa.arrays import Progress
 from vqa.audit.footage import Footage, is_same, may_match
 
 # Each recording is compared in full with this many that look most like it, so the cost grows in step with the
@@ -13,7 +14,9 @@ from vqa.audit.footage import Footage, is_same, may_match
 _NEIGHBOURS = 24
 
 
-def find_duplicates(names: Sequence[str], read: Callable[[str], Footage | None]) -> list[list[str]]:
+def find_duplicates(
+    names: Sequence[str], read: Callable[[str], Footage | None], progress: Progress | None = None
+) -> list[list[str]]:
     """The sets of two or more names that share footage."""
     read = lru_cache(4 * _NEIGHBOURS)(read)
     known = {name: footage.look for name in names if (footage := read(name))}
@@ -31,7 +34,9 @@ def find_duplicates(names: Sequence[str], read: Callable[[str], Footage | None])
         return index
 
     # Only earlier recordings are searched, so that a large set of copies cannot close in on itself.
-    for index in range(1, len(names)):
+    for index in range(len(names)):
+        if progress:
+            progress(index, len(names))
         nearest = np.argsort(squares[:index] - 2 * (means[:index] @ means[index]), kind="stable")[
             :_NEIGHBOURS
         ]

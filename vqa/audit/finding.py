@@ -3,7 +3,16 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from vqa.results import Measurement
+
 FORMAT_VERSION = 1
+_FIRM_BPM = 10.0
+
+
+def is_firm(measurement: Measurement) -> bool:
+    """Whether a reading is good enough to contradict something else, whatever tolerance was asked for."""
+    rate_bpm, interval_bpm = measurement.heart_rate_bpm, measurement.interval_bpm
+    return bool(rate_bpm and interval_bpm and max(abs(edge - rate_bpm) for edge in interval_bpm) <= _FIRM_BPM)
 
 
 @dataclass(frozen=True)

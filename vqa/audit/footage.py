@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vqa.arrays import Array
+from vqa.audit.finding import is_firm
 from vqa.results import Measurement
 from vqa.scan import Scan
 
@@ -23,6 +24,7 @@ _SAME_LOOK_LEVELS = 8.0
 _SAME_CHANGE, _SAME_PICTURE_TOO, _SAME_PULSE = 0.72, 0.2, 0.4
 # Fisher's z times the root of the number of moments compared: a short overlap must fit better.
 _LEAST_EVIDENCE = 8.0
+_TONE_HZ, _TONE_SHARE = 0.21, 0.65
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Footage:
 
     # The lowest, mean and highest level of each colour of each block: 3 x 108, uint8.
     look: Array
-    # The quick changes of each block and of the head's place, and the pulse if it is ok: at `GRID_HZ`, int8.
+    # The quick changes of each block and of the head's place, and the pulse if it is clear: at `GRID_HZ`, int8.
     series: Array
 
 
@@ -55,8 +57,8 @@ def may_match(look: Array, looks: Array) -> Array:
 def is_same(first: Footage, second: Footage) -> bool:
     if np.array_equal(first.look, second.look) and np.array_equal(first.series, second.series):
         return True
-    one, other = first.series.astype(float), second.series.astype(float)
-    overlap = np.rint(_slid(np.ones((len(one), 1)), np.ones((len(other), 1))))
+    one, other = first.series, second.series
+    overlap = _overlapped(np.ones(len(one)), len(other))
     enough = overlap >= max(_SHORTEST_OVERLAP_S * GRID_HZ, overlap.max() / 2)
     if not enough.any():
         return False
@@ -64,10 +66,14 @@ def is_same(first: Footage, second: Footage) -> bool:
     part = HEAD if has_heads else PICTURE
     likeness = _likeness(one[:, part], other[:, part])
     lag = int((likeness * enough).argmax())
+    if likeness[lag] < max(_SAME_CHANGE, np.tanh(_LEAST_EVIDENCE / np.sqrt(overlap[lag]))):
+        return False
+    picture = _likeness(one[:, PICTURE], other[:, PICTURE])
     return bool(
-        likeness[lag] >= max(_SAME_CHANGE, np.tanh(_LEAST_EVIDENCE / np.sqrt(overlap[lag])))
-        and _stands_alone(_peaks(likeness) * enough, lag)
-        and _likeness(one[:, PICTURE], other[:, PICTURE])[lag] >= _SAME_PICTURE_TOO
+        picture[lag] >= _SAME_PICTURE_TOO
+        and any(
+            _stands_alone(_peaks(values) * enough, lag) for values in (likeness, (likeness + picture) / 2)
+        )
         and not _pulses_differ(one[:, PULSE], other[:, PULSE], lag - len(other) + 1)
     )
 
@@ -89,25 +95,30 @@ def _smoothed(values: Array, reach: int) -> Array:
 
 
 def _sure_pulse(measurement: Measurement, grid_s: Array) -> Array:
+    """Zeros unless the reading is firm or the waveform nearly one tone: noise differs between copies too."""
     wave = measurement.waveform
-    if wave is None or measurement.status != "ok":
+    if wave is None:
         return np.zeros(len(grid_s))
-    return np.nan_to_num(np.interp(grid_s, wave.times_s, wave.pulse, 0, 0))
+    pulse = np.nan_to_num(np.interp(grid_s, wave.times_s, wave.pulse, 0, 0))
+    power = np.abs(np.fft.rfft(pulse)) ** 2
+    near_peak = np.abs(np.arange(len(power)) - power.argmax()) <= _TONE_HZ * len(pulse) / GRID_HZ
+    return pulse * (is_firm(measurement) or power[near_peak].sum() > _TONE_SHARE * power.sum())
 
 
-def _slid(one: Array, other: Array) -> Array:
-    """The sum of products over all columns, at every lag."""
-    count = len(one) + len(other) - 1
-    size = 1 << count.bit_length()
-    spectrum = np.fft.rfft(one, size, axis=0) * np.fft.rfft(other[::-1], size, axis=0)
-    return np.fft.irfft(spectrum.sum(1), size)[:count]
+def _overlapped(values: Array, count: int) -> Array:
+    """The sum of the values that a series of `count` moments covers, at every lag."""
+    sums = np.concatenate([np.zeros(count), values, np.zeros(count - 1)]).cumsum()
+    return sums[count:] - sums[:-count]
 
 
 def _likeness(one: Array, other: Array) -> Array:
-    """The correlation of the overlapping parts, at every lag."""
-    energies = [(part**2).sum(1, keepdims=True) for part in (one, other)]
-    product = _slid(energies[0], np.ones((len(other), 1))) * _slid(np.ones((len(one), 1)), energies[1])
-    return _slid(one, other) / np.sqrt(np.maximum(product, 1.0))
+    """The correlation of the overlapping parts over all columns, at every lag."""
+    one, other = one.astype(float), other[::-1].astype(float)
+    count = len(one) + len(other) - 1
+    size = 1 << count.bit_length()
+    spectrum = np.fft.rfft(one, size, axis=0) * np.fft.rfft(other, size, axis=0)
+    energy = _overlapped((one**2).sum(1), len(other)) * _overlapped((other**2).sum(1), len(one))
+    return np.fft.irfft(spectrum.sum(1), size)[:count] / np.sqrt(np.maximum(energy, 1.0))
 
 
 def _peaks(likeness: Array) -> Array:
@@ -120,15 +131,16 @@ def _peaks(likeness: Array) -> Array:
 def _stands_alone(peaks: Array, lag: int) -> bool:
     """A flickering lamp, or a nod in time with a metronome, fits at every period and so proves nothing."""
     misfits = 1.01 - peaks  # what is closer than a hundredth counts as equally good
-    return bool(misfits[lag] <= 0.55 * np.delete(misfits, lag).min())
+    near = np.abs(np.arange(len(peaks)) - lag) <= 1
+    return bool(misfits[near].min() <= 0.55 * misfits[~near].min())
 
 
 def _pulses_differ(one: Array, other: Array, shift: int) -> bool:
     """Simulated clips may share all their motion, and differ only in the pulse."""
     one, other = one[max(shift, 0) :], other[max(-shift, 0) :]
     count = min(len(one), len(other))
-    both = np.flatnonzero(one[:count] * other[:count])
+    both = np.flatnonzero(np.logical_and(one[:count], other[:count]))
     if len(both) < _SHORTEST_OVERLAP_S * GRID_HZ / 2:
         return False
-    one, other = one[both], other[both]
+    one, other = one[both].astype(float), other[both].astype(float)
     return bool(abs(one @ other) < _SAME_PULSE * np.linalg.norm(one) * np.linalg.norm(other))

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from vqa.audit.finding import Remark
+from vqa.audit.finding import Remark, is_firm
 from vqa.datasets import Alignment, Reference, check_reference, estimate_alignment
 from vqa.results import Measurement
 
@@ -69,7 +69,7 @@ def _against_video(reference: Reference, rate_bpm: float, measurement: Measureme
     rates = f"{rate_bpm:.0f} bpm against the video's {measured_bpm:.0f}"
     # A waveform's beats were counted here; a bare rate has nothing else to vouch for it.
     if reference.values is None and abs(rate_bpm / measured_bpm - 2) < 0.2:
-        if is_ok:
+        if is_firm(measurement):
             return [
                 Remark(
                     "doubled_rate",

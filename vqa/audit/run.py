@@ -9,7 +9,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from vqa.arrays import Progress
 from vqa.audit.cluster import connected, run_on_cluster
 from vqa.audit.duplicates import find_duplicates
 from vqa.audit.examine import Examiner
@@ -18,13 +17,14 @@ from vqa.audit.finding import Finding
 from vqa.audit.isolation import Jobs, Lost, Outcomes, run_locally
 from vqa.audit.outputs import write_outputs
 from vqa.audit.rows import Row, make_rows, worst_first
-from vqa.audit.settings import Settings
+from vqa.audit.settings import Settings, digest
 from vqa.audit.store import Store, stamp
 from vqa.audit.summary import summarise
 from vqa.datasets import Recording, read_dataset
 from vqa.errors import ParameterError
 
 Runner = Callable[[Jobs], Outcomes]
+StageProgress = Callable[[str, float, float | None], None]  # the stage, the work done in it, and its total
 _LONGEST_TIMEOUT_S = 86_400
 
 
@@ -46,7 +46,7 @@ def audit(
     timeout_s: float = 120.0,
     retry_errors: bool = False,
     overwrite: bool = False,
-    progress: Progress | None = None,
+    progress: StageProgress = lambda stage, done, total: None,
 ) -> Audit:
     """Examine what `output` does not hold yet, and write the results for the whole dataset."""
     if not (math.isfinite(timeout_s) and 0 < timeout_s <= _LONGEST_TIMEOUT_S):
@@ -62,14 +62,22 @@ def audit(
     examiner = Examiner(settings, method, dataset if dataset.is_dir() else dataset.parent)
     with _runner(workers, scheduler, timeout_s) as runner:
         store.claim()
-        findings, examined = _find(recordings, store, examiner, runner, retry_errors, progress)
-        names = list(findings)
-        rows = make_rows(recordings, findings, find_duplicates(names, store.footage), strict=strict)
-        pictures = _pictures(rows, runner) if faces else {}
+        # Stamps come first: a file that changes while it is examined is then stale on the next run.
+        stamps = {recording.id: stamp(recording, method) for recording in recordings}
+        findings = {
+            name: finding
+            for name, key in stamps.items()
+            if (finding := store.finding(name, key)) and not (retry_errors and finding.failure)
+        }
+        missing = [recording for recording in recordings if recording.id not in findings]
+        findings |= _examine(missing, stamps, store, examiner, runner, progress)
+        readable = {name: key for name, key in stamps.items() if not findings[name].failure}
+        rows = make_rows(recordings, findings, _duplicates(readable, store, progress), strict=strict)
+        pictures = _pictures(rows, runner, progress) if faces else {}
     summary = summarise(dataset.name, rows, method, strict=strict)
     write_outputs(output, rows, summary, pictures)
-    store.tidy(names)
-    return Audit(summary, examined)
+    store.tidy(stamps)
+    return Audit(summary, len(missing))
 
 
 @contextmanager
@@ -81,43 +89,48 @@ def _runner(workers: int | None, scheduler: str | None, timeout_s: float) -> Ite
         yield partial(run_on_cluster, client=client, timeout_s=timeout_s)
 
 
-def _find(
+def _examine(
     recordings: Sequence[Recording],
+    stamps: dict[str, str],
     store: Store,
     examiner: Examiner,
     runner: Runner,
-    retry_errors: bool,
-    progress: Progress | None,
-) -> tuple[dict[str, Finding], int]:
-    # Stamps come first: a file that changes while it is examined is then stale on the next run.
-    stamps = {recording.id: stamp(recording, examiner.method) for recording in recordings}
-    findings = {
-        name: finding
-        for name, key in stamps.items()
-        if (finding := store.finding(name, key)) and not (retry_errors and finding.failure)
-    }
+    progress: StageProgress,
+) -> dict[str, Finding]:
     # The largest go first, so that no worker is left with one at the end.
-    missing = sorted((item for item in recordings if item.id not in findings), key=_size_bytes, reverse=True)
-    report = progress or (lambda done, total: None)
-    report(0, len(missing))
-    with closing(runner(partial(examiner, item, os.path.lexists(item.path)) for item in missing)) as outcomes:
-        for done, (index, result) in enumerate(outcomes, 1):
-            name = missing[index].id
-            finding, footage = (
-                (Finding.failed(result.code, result.message), None) if isinstance(result, Lost) else result
-            )
-            store.save(name, stamps[name], finding, footage)
-            findings[name] = finding
-            report(done, len(missing))
-    return {name: findings[name] for name in stamps}, len(missing)
+    recordings, findings = sorted(recordings, key=_size_bytes, reverse=True), {}
+    progress("Examining", 0, len(recordings))
+    with closing(
+        runner(partial(examiner, item, os.path.lexists(item.path)) for item in recordings)
+    ) as outcomes:
+        for index, result in outcomes:
+            name = recordings[index].id
+            if isinstance(result, Lost):
+                result = Finding.failed(result.code, result.message), None
+            store.save(name, stamps[name], *result)
+            findings[name] = result[0]
+            progress("Examining", len(findings), len(recordings))
+    return findings
 
 
-def _pictures(rows: Sequence[Row], runner: Runner) -> dict[str, str]:
-    shown = [row for row in worst_first(rows) if not row.finding.failure][:MOST_FACES]
+def _duplicates(stamps: dict[str, str], store: Store, progress: StageProgress) -> list[list[str]]:
+    if (sets := store.duplicates(key := digest(stamps))) is None:
+        sets = find_duplicates(list(stamps), store.footage, partial(progress, "Comparing"))
+        store.save_duplicates(key, sets)
+    return sets
+
+
+def _pictures(rows: Sequence[Row], runner: Runner, progress: StageProgress) -> dict[str, str]:
+    shown, pictures = [row for row in worst_first(rows) if not row.finding.failure][:MOST_FACES], {}
+    progress("Taking pictures", 0, len(shown))
     with closing(
         runner(partial(face_picture, row.recording, row.finding.face_place) for row in shown)
-    ) as made:
-        return {shown[index].recording.id: picture for index, picture in made if isinstance(picture, str)}
+    ) as outcomes:
+        for done, (index, picture) in enumerate(outcomes, 1):
+            if isinstance(picture, str):
+                pictures[shown[index].recording.id] = picture
+            progress("Taking pictures", done, len(shown))
+    return pictures
 
 
 def _size_bytes(recording: Recording) -> int:

@@ -24,6 +24,7 @@ from vqa.files import plain, write_json, write_text
 
 MARKER, CACHE = "audit.json", "cache"
 RECORDINGS, KEEP, SUMMARY, REPORT = "recordings.csv", "keep.csv", "summary.json", "report.html"
+_DUPLICATES = "duplicates.json"
 _KIND = "rppg-vqa audit"
 # What a kill leaves of an atomic write.
 _PARTIAL = re.compile(r"\.partial-[0-9a-f]{12}\.\w+")
@@ -114,6 +115,14 @@ class Store:
             return _footage(_read(self._entry(name)))
         except (LookupError, TypeError, ValueError):
             raise OutputError(f"{str(self.folder)!r} was changed during the audit. Run it again.") from None
+
+    def save_duplicates(self, key: str, sets: list[list[str]]) -> None:
+        entry = {"format_version": FORMAT_VERSION, "stamp": key, "sets": sets}
+        write_json(self.folder / CACHE / _DUPLICATES, entry, overwrite=True)
+
+    def duplicates(self, key: str) -> list[list[str]] | None:
+        entry = _read(self.folder / CACHE / _DUPLICATES)
+        return entry.get("sets") if entry.get("stamp") == key else None
 
     def tidy(self, names: Iterable[str]) -> None:
         """Remove the findings of recordings that are gone, and what a kill left behind."""

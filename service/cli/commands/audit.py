@@ -69,30 +69,36 @@ def command(
 
 
 @contextmanager
-def _progress() -> Iterator[Callable[[float, float | None], None]]:
+def _progress() -> Iterator[Callable[[str, float, float | None], None]]:
     """A bar on a terminal. An audit also runs for hours into a log, which gets a line now and then."""
     if sys.stderr.isatty():
         from rich.console import Console
         from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
         # One recording may take minutes, so the time left needs a long memory.
-        columns = ("Examining", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), "left")
+        columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), "left")
         with Progress(
             *columns, console=Console(stderr=True), transient=True, speed_estimate_period=3600
         ) as bar:
-            task = bar.add_task("", total=None)
-            yield lambda done, total: bar.update(task, completed=done, total=total)
+            task = bar.add_task("Listing", total=None)
+            yield (
+                lambda stage, done, total: (
+                    bar.update(task, completed=done)
+                    if done
+                    else bar.reset(task, total=total, description=stage)
+                )
+            )
         return
     started_s = logged_s = time.monotonic()
 
-    def log(done: float, total: float | None) -> None:
+    def log(stage: str, done: float, total: float | None) -> None:
         nonlocal started_s, logged_s
         now_s = time.monotonic()
         if not done:
             started_s = logged_s = now_s
         elif total and done < total and now_s - logged_s >= _LOG_EVERY_S:
             logged_s, left = now_s, timedelta(seconds=round((now_s - started_s) * (total - done) / done))
-            typer.echo(f"Examined {done:.0f} of {total:.0f}; about {left} left.", err=True)
+            typer.echo(f"{stage}: {done:.0f} of {total:.0f}, about {left} left.", err=True)
 
     yield log
 

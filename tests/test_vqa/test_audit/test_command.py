@@ -93,7 +93,9 @@ def test_a_rerun_examines_only_what_changed(home):
     rows = table(home / "out")
     assert (rows["clips/trimmed.mp4"]["subject"], rows["clips/trimmed.mp4"]["Site"]) == ("berta", "car")
     assert "is empty" in rows["'=1+1 & co.mp4"]["explanation"]
-    assert len(list((home / "out" / "cache").iterdir())) == len(rows) == 5
+    assert (
+        len(rows) == 5 and len(list((home / "out" / "cache").iterdir())) == 6
+    )  # one more for the duplicates
 
 
 def test_a_finding_is_stale_once_anything_it_rests_on_changes(home):
@@ -134,7 +136,7 @@ def test_a_killed_audit_resumes_and_ends_the_same(audited, home, results):
     (home / "out" / "cache" / ".partial-0123456789ab.json").write_text("{")
     assert run.audit(home / "data", home / "out", workers=1).examined == 2
     assert results(home / "out") == results(audited / "out")
-    assert len(list((home / "out" / "cache").iterdir())) == 5
+    assert not list((home / "out" / "cache").glob(".partial*"))
 
 
 def test_a_crash_becomes_a_row_and_can_be_retried(home, monkeypatch):
@@ -172,7 +174,7 @@ def test_another_datasets_audit_is_replaced_only_on_request(cli, home):
     assert (home / "out" / "notes.txt").read_text() == "mine"
 
 
-@pytest.mark.parametrize("pattern", ["audit.json", "cache/*.json"])
+@pytest.mark.parametrize("pattern", ["audit.json", "cache/*[0-9a-f].json"])
 def test_a_newer_format_is_refused(cli, home, pattern):
     path = next((home / "out").glob(pattern))
     path.write_text(json.dumps(json.loads(path.read_text()) | {"format_version": 2}))

@@ -35,7 +35,8 @@ def take(seed, *, shown=slice(None), noise=0.0, face=True, script=None, room=0, 
     first_s = frames["time_s"][0]
     frames["time_s"] -= first_s
     pulse = np.sin(2 * np.pi * (pulse_hz or 0) * times_s)
-    read = SimpleNamespace(status="ok", waveform=Waveform(times_s - first_s, pulse, pulse, pulse))
+    wave = Waveform(times_s - first_s, pulse, pulse, pulse)
+    read = SimpleNamespace(heart_rate_bpm=72, interval_bpm=(70, 74), waveform=wave)
     return describe_footage(Scan(frames, np.empty(0, [("time_s", "f8")]), 64, 64), read)
 
 

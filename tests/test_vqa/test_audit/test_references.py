@@ -50,10 +50,11 @@ def test_only_a_fault_that_may_spoil_the_rate_rejects(reference, expected):
     assert faults(reference) == expected
 
 
-def test_an_uncertain_reading_cannot_condemn_a_reference():
-    assert faults(Reference.from_rate(None, 144), replace(OK, status="uncertain")) == {
-        "disagrees_with_video": False
-    }
+def test_only_a_firm_reading_can_condemn_a_reference():
+    doubled = Reference.from_rate(None, 144)
+    firm, vague = (replace(OK, status="uncertain", interval_bpm=edges) for edges in ((65, 79), (40, 104)))
+    assert faults(doubled, firm) == {"doubled_rate": True}
+    assert faults(doubled, vague) == {"disagrees_with_video": False}
 
 
 def test_a_longer_reference_rejects_unless_its_clock_is_known():
