@@ -10,7 +10,7 @@ import av
 
 from service.http.settings import Limits
 from vqa.video import Frame, Video
-from vqa.video.decode import _opened, open_file
+from vqa.video.decode import open_file, opened_stream
 from vqa.video.picture import TooLargeError, open_picture
 
 # Called with True while frames come, and with False after the last.
@@ -45,7 +45,7 @@ def _check_packets(path: Path, limits: Limits, report: Report) -> None:
     """Refuse without decoding. A header would be quicker, but it can be wrong, and a browser's has no length."""
     first_s, last_s = math.inf, -math.inf
     # Damage is left for the decoder to judge.
-    with _opened(path, limits.pixels) as (container, stream), suppress(av.FFmpegError, IndexError):
+    with opened_stream(path, limits.pixels) as (container, stream), suppress(av.FFmpegError, IndexError):
         packets = (packet for packet in container.demux(stream) if packet.size and not packet.is_discard)
         for count, packet in enumerate(packets, 1):
             if packet.pts is not None and packet.time_base:

@@ -44,6 +44,12 @@ INPUTS = {
     "speckle_share": Input("noise", 1, 0.002),
     "luma_noise_pct": Input("noise", 1, 0.02),
     "chroma_noise_pct": Input("noise", 1, 0.02),
+    "luma_pattern_pct": Input("motion", 1, 0.02),
+    "luma_grain_pct": Input("noise", 1, 0.005),
+    "chroma_pattern_pct": Input("compression", 1, 0.01),
+    "chroma_grain_pct": Input("noise", 1, 0.005),
+    "flicker_pct": Input("illumination", 1, 0.05),
+    "colour_jumps_pct": Input("compression", 1, 2),
     "static_share": Input("compression", 1, 0.05),
     "blockiness": Input("compression", 1, 0.05),
 }

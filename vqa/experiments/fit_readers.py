@@ -112,7 +112,7 @@ def fit_reader(
     settings: dict[str, Any] = {
         "objective": "binary:logistic",
         "max_depth": 4,
-        "min_child_weight": 12,
+        "min_child_weight": 25,
         "eta": 0.05,
     }
     risk = _boost(table, wrong, names, settings, 260, direction=-1)

@@ -14,11 +14,12 @@ from vqa.experiments.cases import Case
 from vqa.experiments.parallel import run_jobs
 from vqa.model.calibration import WAVEFORM
 from vqa.pulse.analysis import Analysis, Signal, analyse_waveform
-from vqa.pulse.backends import BUILT_IN, NamedBackend
+from vqa.pulse.backends import BUILT_IN, DEFAULT_BACKEND, NamedBackend
 from vqa.pulse.signals import RATE_HZ
 from vqa.pulse.windows import MIN_DURATION_S, WINDOW_S
 from vqa.quality.features import Features, FeatureSource
-from vqa.scan import Scan
+from vqa.scan.record import CELLS_PER_SIDE, Scan
+from vqa.simulation.wander import log_uniform, wander
 from vqa.simulation.waveforms import as_a_tool_would
 
 # The methods whose output stands in for "another tool's waveform".
@@ -105,11 +106,11 @@ def observe_case(case: Case, plan: Plan, speed: float = 1.0) -> Observation | st
     except (VideoError, DatasetError) as error:
         return str(error)
     assert reference is not None
-    if speed != 1 and len(scan.frames) > 1:
-        scan, reference = _at_speed(scan, speed), reference.retimed(scan.times_s / speed, scan.times_s)
     rng = np.random.default_rng(
         zlib.crc32(f"{recording.id} {case.condition} {speed}".encode(errors="replace"))
     )
+    if speed != 1 and len(scan.frames) > 1:
+        scan, reference = _varied(scan, speed, rng), reference.retimed(scan.times_s / speed, scan.times_s)
     whole, source = _excerpt(scan, plan, rng)
     excerpts = [whole]
     if plan.shorter_excerpts and (span := short_span(rng, scan.start_s, scan.end_s)):
@@ -150,7 +151,7 @@ def short_span(rng: np.random.Generator, start_s: float, end_s: float) -> tuple[
 
 def middle_excerpts(rng: np.random.Generator, whole: Excerpt) -> list[Excerpt]:
     """One window alone, and a run of several, so that readings with little context are seen too."""
-    count = min(len(signal.windows) for signal in whole.signals.values())
+    count = len(next(iter(whole.signals.values())).windows)
     lengths = [1] * (count > 1) + ([int(rng.integers(2, count))] if count > 3 else [])
     parts = [slice(first := int(rng.integers(count - length + 1)), first + length) for length in lengths]
     return [
@@ -164,8 +165,10 @@ def _excerpt(scan: Scan, plan: Plan, rng: np.random.Generator) -> tuple[Excerpt,
     source = FeatureSource(scan, analysis.all_stretches)
     signals = {backend.name: analysis.run(backend, keep=True) for backend in plan.backends}
     if plan.as_waveform:
+        signals[WAVEFORM] = Signal("waveform")
+    if plan.as_waveform and not _has_rhythmic_interference(signals[DEFAULT_BACKEND]):
         tool = BUILT_IN[rng.choice(list(_TOOLS), p=list(_TOOLS.values()))]
-        signals[WAVEFORM] = merged = Signal("waveform")
+        merged = signals[WAVEFORM]
         for traces in analysis.stretches:
             values = as_a_tool_would(rng, np.asarray(tool(traces)))
             part = analyse_waveform(values, traces.times_s[0] + np.arange(len(values)) / RATE_HZ)
@@ -176,8 +179,23 @@ def _excerpt(scan: Scan, plan: Plan, rng: np.random.Generator) -> tuple[Excerpt,
     return Excerpt(signals, source.whole(), by_start), source
 
 
-def _at_speed(scan: Scan, speed: float) -> Scan:
+def _has_rhythmic_interference(fused: Signal) -> bool:
+    """Flicker or a codec's key frames. In a waveform alone nothing tells those from a pulse."""
+    limits = {"background_prominence": 2.2, "jump_comb": 1.5, "change_comb": 1.5}
+    strongest = [np.nan_to_num(window.columns(tuple(limits))).max(0) for window in fused.windows]
+    return bool(strongest) and bool((np.mean(strongest, axis=0) > list(limits.values())).any())
+
+
+def _varied(scan: Scan, speed: float, rng: np.random.Generator) -> Scan:
+    """The scan at another speed and, half the time, with restless shading on the face alone.
+
+    Real faces change in brightness more than simulated ones do, in ways that neither pose nor room shows.
+    """
     frames, samples = scan.frames.copy(), scan.samples.copy()
     frames["time_s"] /= speed
     samples["time_s"] /= speed
+    if rng.random() < 0.5:
+        shading = wander(rng, frames["time_s"], log_uniform(rng, 0.3, 1.2), rng.uniform(1.5, 3))
+        reach = np.outer(1 + 0.3 * rng.standard_normal(CELLS_PER_SIDE**2), np.exp(rng.normal(0, 0.06, 3)))
+        frames["cells"] *= np.exp(log_uniform(rng, 0.001, 0.008) * shading[:, None, None] * reach)
     return replace(scan, frames=frames, samples=samples)

@@ -28,7 +28,7 @@ from vqa.pulse.backends import BUILT_IN, DEFAULT_BACKEND, find_backend
 from vqa.simulation.waveforms import simulate_waveform
 
 _SPEEDS = (0.72, 1.5)
-_WAVEFORMS_PER_CASE = 4
+_WAVEFORMS_PER_CASE = 10
 _MIN_CALIBRATION_PEOPLE = 10
 
 
@@ -59,7 +59,8 @@ def train(
         # Replaying a scan faster or slower gives the readers new rates for almost no cost.
         again = [case for case in cases if splits[case.recording.subject] == "train"]
         speeds = np.exp(np.random.default_rng(seed).uniform(*np.log(_SPEEDS), len(again))).tolist()
-        extra = observe_cases(again, plan, speeds=speeds, workers=workers, progress=progress)[0]
+        fewer = replace(plan, backends=[find_backend(name) for name in (DEFAULT_BACKEND, "pos")])
+        extra = observe_cases(again, fewer, speeds=speeds, workers=workers, progress=progress)[0]
         jobs = [(seed, number) for number in range(_WAVEFORMS_PER_CASE * len(again))]
         extra += run_jobs(simulated_waveform, jobs, workers=workers, progress=progress)
     by_split = {split: [item for item in observations if splits[item.person] == split] for split in SPLITS}
@@ -98,7 +99,9 @@ def fit_bundle(
 
 def simulated_waveform(seed: int, number: int) -> Observation:
     times_s, values, reference = simulate_waveform(np.random.default_rng([seed, number]))
-    return observe_waveform(f"waveform {number}", f"waveform {number}", times_s, values, reference)
+    return observe_waveform(
+        f"waveform {seed} {number}", f"waveform {seed} {number}", times_s, values, reference
+    )
 
 
 def _rows(
@@ -152,6 +155,13 @@ def _calibrate(bundle: Bundle, observations: list[Observation], source: str) -> 
     if len({item.person for item in observations}) < _MIN_CALIBRATION_PEOPLE:
         return _shipped_calibrations(bundle)
     trials = {name: make_trials(observations, name, bundle) for name in (*BUILT_IN, WAVEFORM)}
+    if source == "simulated" and bundle.provenance["readers"] == "fitted":
+        # Fresh waveforms, from a stream of seeds that fitting did not use.
+        fresh = [
+            simulated_waveform(bundle.provenance["seed"] + 1, number)
+            for number in range(len(observations) * 2)
+        ]
+        trials[WAVEFORM] += make_trials(fresh, WAVEFORM, bundle)
     trials[ANY_BACKEND] = [trial for name in BUILT_IN if name != DEFAULT_BACKEND for trial in trials[name]]
     return {name: fit_calibration(made, name, pipeline_settings(), source) for name, made in trials.items()}
 

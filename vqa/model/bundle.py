@@ -161,7 +161,7 @@ def _restored(kind: Any, value: Any, arrays: Any) -> Any:
         return [_restored(arguments[0], item, arrays) for item in value]
     if isinstance(kind, type) and is_dataclass(kind):
         hints = get_type_hints(kind)
-        return kind(
-            **{f.name: _restored(hints[f.name], value[f.name], arrays) for f in fields(kind) if f.init}
-        )
+        # A field that a later release adds has a default, so that earlier bundles still open.
+        present = [item.name for item in fields(kind) if item.init and item.name in value]
+        return kind(**{name: _restored(hints[name], value[name], arrays) for name in present})
     return kind(value) if kind in (int, float, str, bool) else arrays[value]

@@ -1,6 +1,5 @@
 """A conformal calibration, with the record of what it is for and what it was made on."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -74,14 +73,14 @@ class BackendCalibration:
     def interval_bpm(
         self, reading: Reading, confidence_level: float, score: str | None = None
     ) -> tuple[float, float]:
-        """To a tenth of a bpm, rounded outward."""
+        """To a tenth of a bpm, and never of no width."""
         score = score or self.score
         reach_bpm = self.by_score[score].quantile(
             confidence_level, reading.mondrian_class(score)
         ) * reading.scale(score)
         low = max(reading.rate_bpm - reach_bpm, min(_LIMITS_BPM[0], reading.rate_bpm))
         high = min(reading.rate_bpm + reach_bpm, max(_LIMITS_BPM[1], reading.rate_bpm))
-        return math.floor(10 * low + 1e-9) / 10, math.ceil(10 * high - 1e-9) / 10
+        return round(min(low, reading.rate_bpm - 0.1), 1), round(max(high, reading.rate_bpm + 0.1), 1)
 
     def unlike(self, reading: Reading, features: Features | None) -> list[str]:
         """The ways in which an input lies outside the data that this was calibrated on."""

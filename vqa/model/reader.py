@@ -13,9 +13,11 @@ from vqa.pulse.windows import WINDOW_S
 
 WRONG_BPM = 5.0  # further off than this, an estimate is on the wrong peak
 # With a greater risk than this of being wrong, there is no sign of a pulse and no number is given.
-NO_PULSE_RISK = 0.7
+NO_PULSE_RISK = 0.55
+# No real reference is exact, however clean the signal.
+_FLOOR_BPM = 0.5
 # Mondrian classes, fixed before calibration: the promise holds within each, so also among `ok` readings.
-_RISK_CLASSES = {"sure": 0.02, "likely": 0.07, "doubtful": 0.3, "poor": np.inf}
+_RISK_CLASSES = {"trusted": 0.12, "doubtful": 0.3, "poor": np.inf}
 _LENGTH_CLASSES_S = {"short": WINDOW_S - 0.5, "window": WINDOW_S + 0.5, "medium": 30.0, "long": np.inf}
 
 
@@ -30,8 +32,8 @@ class Reader:
         rows = [item.evidence | {"ml_qm": quality} for item, quality in zip(estimates, ml_qm, strict=True)]
         risks = self.risk.predict_rows(rows)
         # Errors are tiny or huge. The huge ones begin to set the width once they are about one in ten.
-        fine_bpm = np.exp(self.precision.predict_rows(rows)) * (1 + 2 * risks)
-        return risks, fine_bpm + 45 * np.maximum(risks - _RISK_CLASSES["likely"], 0) ** 0.7
+        fine_bpm = (np.exp(self.precision.predict_rows(rows)) + _FLOOR_BPM) * (1 + 2 * risks)
+        return risks, fine_bpm + 45 * np.maximum(risks - _RISK_CLASSES["trusted"], 0) ** 0.7
 
 
 def rank(ranker: Forest, windows: Sequence[Candidates]) -> list[Array]:

@@ -12,7 +12,7 @@ from vqa.pulse.evidence import (
     waveform_evidence,
 )
 from vqa.pulse.fusion import CHROMA, LUMA, VIEWS, make_views
-from vqa.pulse.signals import RATE_HZ, WIDE_BAND_HZ, band_pass, taper, unit
+from vqa.pulse.signals import RATE_HZ, WIDE_BAND_HZ, band_pass, levelled, taper, unit
 from vqa.pulse.spectrum import IN_BAND, index_of, power
 from vqa.pulse.traces import Traces
 
@@ -27,7 +27,7 @@ class Context:
         self._duration_s = duration_s = len(traces.times_s) / RATE_HZ
         views = self.views
         self.blend = views.blend()
-        self._spectra = [Spectrum(values, duration_s) for values in power(views.waves).T]
+        self._spectra = [Spectrum(values, duration_s) for values in power(levelled(views.waves)).T]
         # A codec's key frames show as regular jumps, all over the face.
         jumps = np.sqrt(np.mean(np.diff(views.cells, axis=0, prepend=views.cells[:1]) ** 2, axis=(1, 2)))
         pulses = band_pass(np.column_stack([jumps, traces.frame_change]), WIDE_BAND_HZ)
@@ -47,7 +47,7 @@ class Context:
         saliences = [spectrum.power / np.sqrt(spectrum.floor) for spectrum in self._spectra]
         summits_bpm = candidate_rates(sum(salience / salience[IN_BAND].sum() for salience in saliences))
         wave = unit(self.blend)
-        evidence = waveform_evidence(wave, Spectrum(power(wave), self._duration_s), summits_bpm)
+        evidence = waveform_evidence(wave, Spectrum(power(levelled(wave)), self._duration_s), summits_bpm)
         # Each view places the peak; the clearer its peak, the more it counts.
         placed_bpm = np.array([spectrum.centred(summits_bpm) for spectrum in self._spectra])
         weights = np.array([spectrum.top(spectrum.relief, summits_bpm) ** 2 for spectrum in self._spectra])

@@ -10,7 +10,7 @@ import numpy as np
 
 from vqa.arrays import Array
 from vqa.errors import ModelError
-from vqa.pulse.signals import RATE_HZ
+from vqa.pulse.signals import RATE_HZ, levelled
 from vqa.pulse.spectrum import GRID_BPM, IN_BAND, STEP_BPM, index_of, peaks, power, smoothed
 
 Columns = dict[str, Array]
@@ -102,7 +102,7 @@ class Spectrum:
 
 def waveform_candidates(wave: Array, start_s: float) -> Candidates:
     """From one window of any backend's waveform: at `RATE_HZ`, band-passed, at unit variance."""
-    spectrum = Spectrum(power(wave), len(wave) / RATE_HZ)
+    spectrum = Spectrum(power(levelled(wave)), len(wave) / RATE_HZ)
     summits_bpm = candidate_rates(spectrum.power / np.sqrt(spectrum.floor))
     rates_bpm = spectrum.centred(summits_bpm)
     evidence = waveform_evidence(wave, spectrum, summits_bpm) | {"lean_bpm": np.abs(rates_bpm - summits_bpm)}
@@ -116,6 +116,8 @@ def candidate_rates(salience: Array) -> Array:
 
 
 def waveform_evidence(wave: Array, spectrum: Spectrum, rates_bpm: Array) -> Columns:
+    """`spectrum` is that of the levelled wave."""
+    kurtosis, wave = np.mean(wave**4), levelled(wave)
     columns = spectrum.brief(rates_bpm)
     places, height = index_of(rates_bpm), spectrum.top(spectrum.power, rates_bpm)
     in_band = spectrum.power[IN_BAND] / spectrum.power[IN_BAND].sum()
@@ -151,6 +153,6 @@ def waveform_evidence(wave: Array, spectrum: Spectrum, rates_bpm: Array) -> Colu
     whole = {
         "window_s": len(wave) / RATE_HZ,
         "entropy": -in_band @ np.log(in_band * len(in_band)),
-        "kurtosis": np.mean(wave**4),
+        "kurtosis": kurtosis,
     }
     return columns | {name: np.full(len(rates_bpm), value) for name, value in whole.items()}

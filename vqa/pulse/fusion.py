@@ -16,7 +16,7 @@ LUMA, CHROMA = np.array([0.25, 0.65, 0.1]), np.array([-0.7, 1.0, -0.3])
 _PATTERNS = 5
 # How large a nuisance must be, against the skin's signal, to be half removed. The head bounces with each beat
 # and the pulse is uneven over the face, so small motions and patterns are the pulse itself and must stay.
-_RESTRAINT = np.array([0.02] * 3 + [0.25] * 6 + [0.35] * _PATTERNS)
+_RESTRAINT = np.array([0.06] * 3 + [0.25] * 6 + [0.35] * _PATTERNS)
 
 
 @dataclass(frozen=True)

@@ -73,3 +73,9 @@ def moving_mean(values: Array, length_s: float) -> Array:
     first, last = np.maximum(places - half, 0), np.minimum(places + half + 1, len(values))
     totals = np.concatenate([np.zeros_like(values[:1]), np.cumsum(values, axis=0)])
     return (totals[last] - totals[first]) / (last - first).reshape(-1, *[1] * (values.ndim - 1))
+
+
+def levelled(wave: Array) -> Array:
+    """At an even loudness, so that one jolt cannot outweigh ten beats."""
+    energy = moving_mean(moving_mean(wave**2, 1.0), 0.6)
+    return unit(wave / np.sqrt(np.maximum(energy + 0.15 * np.median(energy, axis=0), 0) + 1e-24))

@@ -41,7 +41,9 @@ def amplitudes(values: Array) -> Array:
 
 
 def power(values: Array) -> Array:
-    return np.abs(amplitudes(values)) ** 2 + 1e-30
+    """Never zero, so that ratios and logs of it are safe."""
+    squares = np.abs(amplitudes(values)) ** 2
+    return squares + 1e-10 * squares.max(0) + 1e-30
 
 
 def index_of(rate_bpm: Array | float) -> Array:
@@ -60,4 +62,4 @@ def smoothed(spectrum: Array, width_bpm: float) -> Array:
     half = max(1, round(width_bpm / STEP_BPM / 2))
     padded = np.concatenate([spectrum[half::-1], spectrum, spectrum[: -half - 1 : -1]])
     totals = np.cumsum(padded, axis=0)
-    return np.maximum(totals[2 * half + 1 :] - totals[: -2 * half - 1], 1e-30) / (2 * half + 1)
+    return (totals[2 * half + 1 :] - totals[: -2 * half - 1]) / (2 * half + 1)

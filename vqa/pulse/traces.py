@@ -7,7 +7,7 @@ import numpy as np
 
 from vqa.arrays import Array
 from vqa.pulse.signals import RATE_HZ, even_times, resample
-from vqa.scan.record import BLOCKS_PER_SIDE, Scan
+from vqa.scan.record import BLOCKS_PER_SIDE, Scan, repeated
 
 _MIN_CELLS = 3
 MAX_GAP_S = 0.75  # a longer hole can hide a whole beat
@@ -24,7 +24,7 @@ class Traces:
     background: Array  # samples x 3: the log change of colour away from the person; zeros if none is in view
     motion: Array  # samples x 6: x and y in face widths, roll, two log scales, and shear
     frame_change: Array  # samples: how much the whole picture changed, in grey levels
-    frame_rate_hz: float  # the video's own
+    frame_rate_hz: float  # the video's own, not counting repeated frames
     crops: Array | None = None  # samples x 112 x 96 x 3: the upright face, if the backend asks for it
 
     @property
@@ -82,7 +82,7 @@ def _traces(frames: Array, crops: Array | None) -> Traces:
         resample(times_s, _summed(_background_steps(frames)), grid_s),
         resample(times_s, _summed(np.nan_to_num(frames["motion"][1:])), grid_s),
         resample(times_s[1:], np.nan_to_num(frames["change"][1:]), grid_s),
-        float((len(times_s) - 1) / np.ptp(times_s)),
+        float(np.sum(~repeated(frames)[1:]) / np.ptp(times_s)),
         None
         if crops is None
         else crops[np.rint(np.interp(grid_s, times_s, np.arange(len(crops)))).astype(int)],

@@ -1,12 +1,14 @@
 """A scan's quality, its problems in order of usefulness, and the verdict."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from vqa.pulse.analysis import Analysis
-from vqa.pulse.windows import MIN_DURATION_S, MIN_FRAME_RATE_HZ
+from vqa.pulse.signals import RATE_HZ
+from vqa.pulse.windows import MIN_DURATION_S, MIN_FRAME_RATE_HZ, SHORTEST_S
 from vqa.quality.features import Features, FeatureSource
 from vqa.quality.metrics import QualityModel
 from vqa.quality.rules import FAILS, RULES, Rule
@@ -42,7 +44,8 @@ def assess(
 ) -> Precheck:
     """`complete` is false for a picture or a preview, whose length says nothing of the recording to come."""
     scan, features = analysis.scan, source.whole()
-    quality = rate_quality(model, [features])[0]
+    rated = features if complete else features | {"face_duration_s": None}
+    quality = replace(rate_quality(model, [rated])[0], features=features)
     edges_s = np.linspace(scan.start_s, scan.end_s, max(1, round((scan.end_s - scan.start_s) / _PART_S)) + 1)
     parts = [(span, source.between(*span)) for span in pairwise(edges_s.tolist())] if len(edges_s) > 2 else []
     found = _broken_rules(features, parts)
@@ -98,7 +101,8 @@ def _face_issues(
         crowded = _spans(spans, [bool(part["other_faces"]) for _, part in parts])
         message = "More than one face is in view; only the main one was used. Record alone."
         found.append((1.3, Issue("several_faces", message, crowded)))
-    if complete and not analysis.stretches and (features["frame_rate_hz"] or np.inf) >= MIN_FRAME_RATE_HZ:
+    long_enough = any(len(traces.times_s) >= SHORTEST_S * RATE_HZ for traces in analysis.all_stretches)
+    if complete and not long_enough and (features["frame_rate_hz"] or np.inf) >= MIN_FRAME_RATE_HZ:
         message = f"A reading needs your face for {MIN_DURATION_S:g} s without a break. Record for 20 s."
         found.append((FAILS + 1, Issue("too_short", message)))
     return found

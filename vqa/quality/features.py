@@ -1,5 +1,6 @@
 """The quality features of a scan, over any span of it. None of them looks at the pulse."""
 
+import statistics
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,7 +11,7 @@ from vqa.pulse.fusion import CHROMA, LUMA
 from vqa.pulse.signals import RATE_HZ, band_pass
 from vqa.pulse.traces import Traces
 from vqa.quality.tone import describe_tone
-from vqa.scan import Scan
+from vqa.scan.record import Scan, repeated
 
 # None stands for a feature that could not be assessed.
 Features = dict[str, Any]
@@ -18,10 +19,11 @@ FEATURE_NAMES = """width_px height_px frame_rate_hz duration_s face_share face_d
 face_width_px skin_px occlusion yaw_deg pitch_deg
 motion_mean_widths_per_s motion_spread_widths_per_s motion_peak_widths_per_s expression_widths_per_s
 illumination_mean illumination_peak illumination_spread face_light contrast clipped_share uneven_light
-light_change_pct colour_change_pct
+light_change_pct flicker_pct colour_change_pct
 skin_hex skin_ita_deg skin_tone skin_level colourfulness colour_cast_deg
-sharpness laplacian_variance noise_level speckle_share luma_noise_pct chroma_noise_pct
-timestamp_jitter frozen_share bit_rate_bps blockiness static_share""".split()  # noqa: SIM905
+sharpness laplacian_variance noise_level speckle_share
+luma_noise_pct luma_pattern_pct luma_grain_pct chroma_noise_pct chroma_pattern_pct chroma_grain_pct
+timestamp_jitter frozen_share bit_rate_bps blockiness static_share colour_jumps_pct""".split()  # noqa: SIM905
 
 _MEDIAN_SAMPLES = {
     "face_width_px": "face_width_px",
@@ -37,7 +39,20 @@ _MEDIAN_SAMPLES = {
     "blockiness": "blockiness",
 }
 _MEAN_SAMPLES = {"occlusion": "occlusion", "clipped_share": "clipped", "static_share": "static_share"}
-_SERIES = np.dtype([(name, "f8") for name in ("time_s", "speed", "light", "colour", "luma", "chroma")])
+# The mean squares of which each feature is the root, in per cent.
+_SIZES_PCT = {
+    "light_change_pct": "light",
+    "flicker_pct": "flicker",
+    "colour_change_pct": "colour",
+    "luma_noise_pct": "luma",
+    "luma_pattern_pct": "luma_pattern",
+    "luma_grain_pct": "luma_grain",
+    "chroma_noise_pct": "chroma",
+    "chroma_pattern_pct": "chroma_pattern",
+    "chroma_grain_pct": "chroma_grain",
+    "colour_jumps_pct": "jumps",
+}
+_SERIES = np.dtype([(name, "f8") for name in ("time_s", "speed", *_SIZES_PCT.values())])
 _SPEED_STEPS = 3  # motion is taken over a tenth of a second, whatever the frame rate
 _LIGHT_BAND_HZ = (0.25, 4.0)
 # More than a pulse can change the skin's red; only what exceeds it is counted as light.
@@ -86,7 +101,7 @@ def _of_frames(scan: Scan) -> Features:
         "face_duration_s": duration_s * features["face_share"],
         "illumination_spread": brightness.std(),
         "timestamp_jitter": steps_s.std() / steps_s.mean(),
-        "frozen_share": np.mean(frames["change"][1:] < 1e-3),
+        "frozen_share": repeated(frames)[1:].mean(),
         "expression_widths_per_s": strain.mean() * min(frame_rate_hz, RATE_HZ) if len(strain) else None,
     }
 
@@ -94,10 +109,10 @@ def _of_frames(scan: Scan) -> Features:
 def _of_samples(samples: Array) -> Features:
     seen = samples[np.isfinite(samples["face_width_px"])]
     samples = seen if len(seen) else samples
-    features = {name: _summary(np.median, samples[column]) for name, column in _MEDIAN_SAMPLES.items()}
+    features = {name: _summary(_median, samples[column]) for name, column in _MEDIAN_SAMPLES.items()}
     features |= {name: _summary(np.mean, samples[column]) for name, column in _MEAN_SAMPLES.items()}
     if not len(seen):
-        return features | {"face_light": _summary(np.median, samples["scene_highlight"])}
+        return features | {"face_light": _summary(_median, samples["scene_highlight"])}
     return features | {
         **describe_tone(np.array([np.median(seen[channel]) for channel in ("red", "green", "blue")])),
         "other_faces": int(seen["other_faces"].max()),
@@ -116,10 +131,7 @@ def _of_series(series: Array) -> Features:
         "motion_mean_widths_per_s": series["speed"].mean(),
         "motion_spread_widths_per_s": series["speed"].std(),
         "motion_peak_widths_per_s": series["speed"].max(),
-        "light_change_pct": size_pct("light"),
-        "colour_change_pct": size_pct("colour"),
-        "luma_noise_pct": size_pct("luma"),
-        "chroma_noise_pct": size_pct("chroma"),
+        **{feature: size_pct(name) for feature, name in _SIZES_PCT.items()},
     }
 
 
@@ -137,12 +149,23 @@ def _series(traces: Traces) -> Array:
     series["colour"] = (background[:, 0] - background[:, 2]) ** 2 if background.any() else np.nan
     # Noise is what the cells do not share. The pulse is shared, so it goes out with the common signal.
     cells = traces.cells[:, traces.cell_skin > 0.5 * traces.cell_skin.max()]
-    for name, mix in (("luma", LUMA), ("chroma", CHROMA)):
-        own = band_pass(cells @ mix)
+    colours = cells @ np.column_stack([LUMA, CHROMA]).astype("f4")
+    for name, own in zip(("luma", "chroma"), np.moveaxis(band_pass(colours), -1, 0), strict=True):
         shared = own.mean(1)
-        own -= np.outer(shared, shared @ own / (shared @ shared + 1e-18))
-        series[name] = (own**2).mean(1)
+        own = own - np.outer(shared, shared @ own / (shared @ shared + 1e-18))
+        by_pattern = (own @ np.linalg.eigh(own.T @ own)[1]) ** 2  # the strongest pattern last
+        series[name] = by_pattern.mean(1)
+        series[f"{name}_pattern"] = by_pattern[:, -1] / own.shape[1]
+        series[f"{name}_grain"] = by_pattern[:, : own.shape[1] // 2 + 1].mean(1)
+    # A sensor's noise is even. A codec holds colours still, and then lets them jump.
+    steps = np.diff(colours[..., 1], axis=0, prepend=colours[:1, :, 1]).std(1)
+    series["jumps"] = band_pass(steps / (steps.mean() + 1e-9)) ** 2
+    series["flicker"] = band_pass(traces.background @ LUMA) ** 2 if background.any() else np.nan
     return series
+
+
+def _median(values: Array) -> float:
+    return statistics.median(values.tolist())  # much quicker than NumPy's on a handful of values
 
 
 def _summary(statistic: Any, values: Array) -> float | None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from vqa.arrays import Array
 from vqa.model.forest import Forest, table_of
+from vqa.pulse.windows import MIN_FRAME_RATE_HZ
 from vqa.quality.features import Features
 
 
@@ -95,5 +96,9 @@ class QualityModel:
 
 
 def _bounded(predicted: Array, rows: Sequence[Features]) -> Array:
-    """From 0 to 1; a video without a face is as bad as can be."""
-    return np.where([row["face_width_px"] is None for row in rows], 1, np.clip(predicted, 0, 1))
+    """From 0 to 1. A video without a face, or with too few frames to show every rate, is as bad as can be."""
+    hopeless = [
+        row["face_width_px"] is None or (row.get("frame_rate_hz") or np.inf) < MIN_FRAME_RATE_HZ
+        for row in rows
+    ]
+    return np.where(hopeless, 1, np.clip(predicted, 0, 1))

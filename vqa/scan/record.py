@@ -8,6 +8,8 @@ from vqa.arrays import Array
 
 CELLS_PER_SIDE = 8
 BLOCKS_PER_SIDE = 6
+# Mean changes between frames, in grey levels.
+_SAME, _LIVE_CHANGE = 1e-3, 0.3
 
 FRAME = np.dtype(
     [
@@ -57,3 +59,13 @@ class Scan:
         within = (self.samples["time_s"] >= start_s - 1e-6) & (self.samples["time_s"] < end_s)
         crops = None if self.crops is None else self.crops[first:last]
         return replace(self, frames=self.frames[first:last], samples=self.samples[within], crops=crops)
+
+
+def repeated(frames: Array) -> Array:
+    """Which frames only show the one before again, while the others change as live video does."""
+    changes = np.nan_to_num(frames["change"], nan=np.inf)
+    moving = changes[np.isfinite(changes) & (changes > _SAME)]
+    # Where next to nothing ever changes, a codec has wiped out the noise, and no frame was lost.
+    if not len(moving) or np.quantile(moving, 0.75) < _LIVE_CHANGE:
+        return np.zeros(len(frames), bool)
+    return changes < max(_SAME, 0.02 * np.quantile(moving, 0.75))

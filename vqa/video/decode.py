@@ -41,13 +41,15 @@ def open_file(path: Path, max_pixels: int | None = None) -> Video:
         raise VideoError(f"{name} is empty (0 bytes). Record or copy it again.")
     if picture := open_picture(path, start, max_pixels):
         return picture
-    with _opened(path, max_pixels) as (container, stream):
+    with opened_stream(path, max_pixels) as (container, stream):
         duration_s = _stated_duration_s(container, stream)
     return Video(lambda video: _read(path, video, max_pixels), duration_s)
 
 
 @contextmanager
-def _opened(path: Path, max_pixels: int | None = None) -> Iterator[tuple[InputContainer, av.VideoStream]]:
+def opened_stream(
+    path: Path, max_pixels: int | None = None
+) -> Iterator[tuple[InputContainer, av.VideoStream]]:
     name = repr(str(path))
     # A header can lie, so the decoder has a limit too. It counts its own padding, hence the margin.
     codec_options = {"max_pixels": str(min(max_pixels * 5 // 4 + 2**16, 2**31 - 1))} if max_pixels else {}
@@ -82,7 +84,7 @@ def _stated_duration_s(container: InputContainer, stream: av.VideoStream) -> flo
 
 
 def _read(path: Path, video: Video, max_pixels: int | None) -> Iterator[Frame]:
-    with _opened(path, max_pixels) as (container, stream):
+    with opened_stream(path, max_pixels) as (container, stream):
         last_s = None
         for frame in read_stream(container, stream, video, max_pixels):
             last_s = frame.time_s

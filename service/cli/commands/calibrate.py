@@ -58,11 +58,13 @@ def command(
         return print_json(made)
     people = made["subjects"] or made["simulated_subjects"]
     typer.echo(
-        f"Calibrated {printable(made['backend'])} on {made['samples']} readings of {people} {made['source']} people ({made['score']} score)."
+        f"Calibrated {printable(made['backend'])} on {made['samples']} readings "
+        f"of {people} {made['source']} people ({made['score']} score)."
     )
     if made["held_out_coverage"] is not None:
         typer.echo(
             f"Calibrated on half of them and tested on the rest, {100 * confidence_level:g}% intervals held "
-            f"{made['held_out_coverage']:.0%} of the time, with a median width of {made['held_out_median_width_bpm']:.1f} bpm."
+            f"{made['held_out_coverage']:.0%} of the time, "
+            f"with a median width of {made['held_out_median_width_bpm']:.1f} bpm."
         )
     typer.echo(f"Wrote {printable(str(output))}. Use it with --model.")

@@ -72,7 +72,8 @@ def command(
 
 def _print_summary(summary: dict[str, Any]) -> None:
     typer.echo(
-        f"{printable(summary['backend'])} on {summary['data']} data, with {100 * summary['confidence_level']:g}% intervals. "
+        f"{printable(summary['backend'])} on {summary['data']} data, "
+        f"with {100 * summary['confidence_level']:g}% intervals. "
         "In brackets: the 95% range from resampling people."
     )
     overall = [group for group in summary["groups"] if group["by"] == "all"]

@@ -1,0 +1,200 @@
+"""Speed and memory against bare decoding and two peers, and the peers' accuracy, in one run. Linux only.
+
+    python -m benchmarks.speed [--peers PYTHON] [targets] [sizes] [accuracy]
+
+PYTHON belongs to an environment with vitallens, psutil and open-rppg; vitallens also needs ffmpeg on PATH.
+"""
+
+import argparse
+import itertools
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+import av
+import cv2
+import numpy as np
+
+import vqa
+from benchmarks.common import STILL, WORK, print_markdown, require
+from vqa.datasets import Reference, read_dataset
+from vqa.experiments.splits import selected
+from vqa.experiments.study import spread
+from vqa.video import open_video
+from vqa.video.encode import h264, write_video
+
+_SIZES = {"480p": (854, 480), "720p": (1280, 720), "1080p": (1920, 1080), "4K": (3840, 2160)}
+_PEERS = ("vitallens", "open-rppg")
+_VQA = str(Path(sys.executable).with_name("vqa"))
+
+
+def make_clip(size: str, loops: int = 3) -> Path:
+    """The real 10 s clip, scaled to the frame's height and looped. Loops reuse the packets."""
+    once, path = WORK / "speed" / f"{size}.mp4", WORK / "speed" / f"{size}-{loops}.mp4"
+    width, height = _SIZES[size]
+
+    def framed(image: Any) -> Any:
+        scaled = cv2.resize(
+            image, (image.shape[1] * height // image.shape[0] // 4 * 4, height), interpolation=cv2.INTER_CUBIC
+        )
+        side = (width - scaled.shape[1]) // 2
+        return cv2.copyMakeBorder(scaled, 0, 0, side, side, cv2.BORDER_REPLICATE)
+
+    if not once.exists():
+        frames = ((frame.time_s, framed(frame.rgb())) for frame in itertools.islice(open_video(STILL), 300))
+        write_video(once, frames, encoding=h264(18, "medium" if height <= 720 else "veryfast"))
+    with av.open(str(path), "w") as output:
+        for loop in range(loops):
+            with av.open(str(once)) as source:
+                stream = (
+                    output.streams.video[0]
+                    if loop
+                    else output.add_stream_from_template(source.streams.video[0])
+                )
+                for packet in (packet for packet in source.demux(video=0) if packet.size):
+                    shift = round(10 * loop / packet.time_base)
+                    packet.pts, packet.dts, packet.stream = packet.pts + shift, packet.dts + shift, stream
+                    output.mux(packet)
+    return path
+
+
+def run(python: str, tool: str, repeats: int, *paths: Path) -> dict[str, Any]:
+    start_s = time.perf_counter()
+    command = [python, str(Path(__file__).with_name("peer.py")), tool, str(repeats), *map(str, paths)]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    if done.returncode:
+        raise SystemExit(f"{tool} failed:\n{done.stderr[-2000:]}")
+    result = json.loads(done.stdout.splitlines()[-1])
+    times_s = result["videos"][0]["times_s"]
+    # The process as it would have been with one repeat.
+    return result | {"warm_s": min(times_s), "process_s": time.perf_counter() - start_s - sum(times_s[1:])}
+
+
+def best_of(count: int, action: Any) -> float:
+    def timed() -> float:
+        start_s = time.perf_counter()
+        action()
+        return time.perf_counter() - start_s
+
+    return min(timed() for _ in range(count))
+
+
+def targets(peers: str | None) -> None:
+    clip = make_clip("720p")
+    found = {tool: run(sys.executable, tool, 4, clip) for tool in ("decode", "vqa")}
+    found |= {tool: run(peers, tool, 2, clip) for tool in _PEERS if peers}
+    ours, bare_s = found["vqa"], found["decode"]["warm_s"]
+    ours["process_s"] = best_of(
+        3, lambda: subprocess.run([_VQA, "measure", str(clip)], capture_output=True, check=True)
+    )
+    print_markdown(
+        ("30 s of 720p", "Warm, s", "Against decoding", "Whole process, s", "Peak memory, MB"),
+        (
+            (
+                tool,
+                f"{it['warm_s']:.2f}",
+                f"{it['warm_s'] / bare_s:.2f}",
+                f"{it['process_s']:.2f}",
+                f"{it['peak_mb']:.0f}",
+            )
+            for tool, it in found.items()
+        ),
+    )
+    short, long = run(sys.executable, "vqa", 1, clip), run(sys.executable, "vqa", 1, make_clip("720p", 30))
+    picture = next(iter(open_video(clip))).rgb()
+    limits = [
+        ("Warm `measure` against bare decoding", ours["warm_s"] / bare_s, 1.5),
+        ("Peak memory, MB", ours["peak_mb"], 400),
+        ("Ten times as long: time", long["warm_s"] / ours["warm_s"], 11),
+        ("Ten times as long: memory", long["peak_mb"] / short["peak_mb"], 1.25),
+        ("Pre-check of one picture, warm, ms", 1000 * best_of(5, lambda: vqa.precheck(picture)), 100),
+        (
+            "`vqa --help`, s",
+            best_of(5, lambda: subprocess.run([_VQA, "--help"], capture_output=True, check=True)),
+            0.3,
+        ),
+    ]
+    if peers:
+        limits += [
+            (f"{what} against the faster peer's", ours[key] / min(found[tool][key] for tool in _PEERS), limit)
+            for what, key, limit in (("Warm `measure`", "warm_s", 1 / 3), ("Whole process", "process_s", 0.4))
+        ]
+    print_markdown(
+        ("Figure", "At most", "Measured", "Met"),
+        (
+            (what, f"{limit:.3g}", f"{value:.3g}", "yes" if value <= limit else "**no**")
+            for what, value, limit in limits
+        ),
+    )
+
+
+def sizes(peers: str | None) -> None:
+    rows = []
+    for size in ("480p", "1080p", "4K"):
+        clip = make_clip(size)
+        bare, ours = (run(sys.executable, tool, 2, clip) for tool in ("decode", "vqa"))
+        rows.append(
+            (
+                size,
+                f"{bare['warm_s']:.2f}",
+                f"{ours['warm_s']:.2f}",
+                f"{ours['warm_s'] / bare['warm_s']:.2f}",
+                f"{ours['peak_mb']:.0f}",
+            )
+        )
+    print_markdown(("30 s of", "Decoding, s", "`measure`, s", "Against decoding", "Peak memory, MB"), rows)
+
+
+def accuracy(peers: str | None) -> None:
+    require(WORK / "mixed")
+    recordings = spread(selected(read_dataset(WORK / "mixed"), ["split=test", "codec=h264"]), 48)
+    spans_s = [item.video().duration_s or 0 for item in recordings]
+    truths_bpm = np.array(
+        [
+            (item.reference() or Reference.no_pulse()).rate_bpm(0, span_s)
+            for item, span_s in zip(recordings, spans_s, strict=True)
+        ]
+    )
+    alive, rows = np.isfinite(truths_bpm), []
+    for tool, python in (("vqa", sys.executable), *((tool, peers) for tool in _PEERS if peers)):
+        videos = run(python, tool, 1, *(item.path for item in recordings))["videos"]
+        rates_bpm = np.array([video["rate_bpm"] for video in videos], float)
+        errors_bpm = np.abs(rates_bpm - truths_bpm)[alive]
+        counts = (np.sum(errors_bpm <= 5), np.sum(errors_bpm > 5), np.isnan(errors_bpm).sum())
+        rows.append(
+            (
+                tool,
+                *counts,
+                f"{np.nanmean(errors_bpm):.1f}",
+                f"{np.isfinite(rates_bpm[~alive]).sum()} of {np.sum(~alive)}",
+            )
+        )
+    print_markdown(
+        (
+            f"{alive.sum()} simulated clips",
+            "Within 5 bpm",
+            "Further off",
+            "No number",
+            "MAE of the numbers",
+            "A number without a pulse",
+        ),
+        rows,
+    )
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (targets, sizes, accuracy)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--peers")
+    parser.add_argument("parts", nargs="*")
+    arguments = parser.parse_args()
+    require(STILL)
+    for name in arguments.parts or parts:
+        parts[name](arguments.peers)
+
+
+if __name__ == "__main__":
+    main()
