@@ -124,7 +124,9 @@ def _effective_size(scores: Array, people: Array, weights: Array) -> float:
     total = between + (typical - 1) * within
     # Too few people cannot show how much people differ, so the worst is assumed.
     correlation = np.clip((between - within) / total, 0, 1) if present >= 5 and total > 0 else 1
-    return float(1 / (alone + correlation * paired))
+    # What counts is whether two scores both exceed the quantile. Such rare events are less correlated than ranks:
+    # for normal scores by a power of 1.5 or more, at levels from 0.9 up.
+    return float(1 / (alone + correlation**1.5 * paired))
 
 
 def _checked(scales: ArrayLike) -> Array:

@@ -87,7 +87,8 @@ def test_a_waveform_saved_by_a_european_spreadsheet(cli, tmp_path):
 
 
 def test_help_lists_every_command_without_loading_numpy():
-    script = "import sys\nfrom service.cli.main import main\ntry: main(['--help'])\nfinally: print('numpy' in sys.modules)"
+    script = "import sys\nfrom service.cli.main import main\n"
+    script += "try: main(['--help'])\nfinally: print('numpy' in sys.modules)"
     output = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert output.endswith("False\n")
     names = "demo measure precheck monitor degrade simulate study train calibrate evaluate audit serve"

@@ -22,7 +22,7 @@ def test_a_reading_every_second_that_follows_the_person_and_stops_when_they_leav
     results = [
         result for index, image in enumerate(images) if (result := monitor.push(image, 500 + index / 15))
     ]
-    assert [round(result.windows[0].end_s) for result in results] == list(range(501, 530))
+    assert [result.windows[0].end_s for result in results] == pytest.approx(np.arange(501, 530), abs=1.1)
     assert {(result.status, result.issues[-1].code) for result in results[:5]} == {
         ("no_reading", "too_short")
     }

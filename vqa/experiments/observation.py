@@ -18,8 +18,8 @@ from vqa.pulse.backends import BUILT_IN, DEFAULT_BACKEND, NamedBackend
 from vqa.pulse.signals import RATE_HZ
 from vqa.pulse.windows import MIN_DURATION_S, WINDOW_S
 from vqa.quality.features import Features, FeatureSource
-from vqa.scan.record import CELLS_PER_SIDE, Scan
-from vqa.simulation.wander import log_uniform, wander
+from vqa.scan import Scan
+from vqa.simulation.replay import replayed
 from vqa.simulation.waveforms import as_a_tool_would
 
 # The methods whose output stands in for "another tool's waveform".
@@ -110,7 +110,7 @@ def observe_case(case: Case, plan: Plan, speed: float = 1.0) -> Observation | st
         zlib.crc32(f"{recording.id} {case.condition} {speed}".encode(errors="replace"))
     )
     if speed != 1 and len(scan.frames) > 1:
-        scan, reference = _varied(scan, speed, rng), reference.retimed(scan.times_s / speed, scan.times_s)
+        scan, reference = replayed(scan, speed, rng), reference.retimed(scan.times_s / speed, scan.times_s)
     whole, source = _excerpt(scan, plan, rng)
     excerpts = [whole]
     if plan.shorter_excerpts and (span := short_span(rng, scan.start_s, scan.end_s)):
@@ -184,18 +184,3 @@ def _has_rhythmic_interference(fused: Signal) -> bool:
     limits = {"background_prominence": 2.2, "jump_comb": 1.5, "change_comb": 1.5}
     strongest = [np.nan_to_num(window.columns(tuple(limits))).max(0) for window in fused.windows]
     return bool(strongest) and bool((np.mean(strongest, axis=0) > list(limits.values())).any())
-
-
-def _varied(scan: Scan, speed: float, rng: np.random.Generator) -> Scan:
-    """The scan at another speed and, half the time, with restless shading on the face alone.
-
-    Real faces change in brightness more than simulated ones do, in ways that neither pose nor room shows.
-    """
-    frames, samples = scan.frames.copy(), scan.samples.copy()
-    frames["time_s"] /= speed
-    samples["time_s"] /= speed
-    if rng.random() < 0.5:
-        shading = wander(rng, frames["time_s"], log_uniform(rng, 0.3, 1.2), rng.uniform(1.5, 3))
-        reach = np.outer(1 + 0.3 * rng.standard_normal(CELLS_PER_SIDE**2), np.exp(rng.normal(0, 0.06, 3)))
-        frames["cells"] *= np.exp(log_uniform(rng, 0.001, 0.008) * shading[:, None, None] * reach)
-    return replace(scan, frames=frames, samples=samples)

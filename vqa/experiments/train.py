@@ -29,6 +29,7 @@ from vqa.simulation.waveforms import simulate_waveform
 
 _SPEEDS = (0.72, 1.5)
 _WAVEFORMS_PER_CASE = 10
+_NO_PULSE_REPLAYS = 5
 _MIN_CALIBRATION_PEOPLE = 10
 
 
@@ -58,10 +59,13 @@ def train(
     if readers:
         # Replaying a scan faster or slower gives the readers new rates for almost no cost.
         again = [case for case in cases if splits[case.recording.subject] == "train"]
+        waveforms = _WAVEFORMS_PER_CASE * len(again)
+        bloodless = {observation.id for observation in observations if not observation.has_pulse}
+        again += _NO_PULSE_REPLAYS * [case for case in again if case.recording.id in bloodless]
         speeds = np.exp(np.random.default_rng(seed).uniform(*np.log(_SPEEDS), len(again))).tolist()
         fewer = replace(plan, backends=[find_backend(name) for name in (DEFAULT_BACKEND, "pos")])
         extra = observe_cases(again, fewer, speeds=speeds, workers=workers, progress=progress)[0]
-        jobs = [(seed, number) for number in range(_WAVEFORMS_PER_CASE * len(again))]
+        jobs = [(seed, number) for number in range(waveforms)]
         extra += run_jobs(simulated_waveform, jobs, workers=workers, progress=progress)
     by_split = {split: [item for item in observations if splits[item.person] == split] for split in SPLITS}
     about = {"source": source_of(recordings), "credit": credit, "copies": copies, "seed": seed}

@@ -21,6 +21,10 @@ class Subject:
         # Rises when the face followed so far turns out to be somebody else's.
         self.person = 0
         self.other_faces = 0
+        self.forget_places()
+
+    def forget_places(self) -> None:
+        """For when the frame's size changes, and with it what every place means."""
         self._home: Detection | None = None  # where the person usually is
         self._bystanders: list[tuple[float, Detection]] = []
         self._since_s = self._seen_s = 0.0

@@ -42,9 +42,13 @@ class FaceTracker:
         self._flow: PatchTracker | None = None
         self._anchor: Anchor | None = None
         self._next_mesh_s = 0.0
+        self._size = (0, 0)
         self._random = np.random.default_rng(0)
 
     def track(self, frame: Frame) -> Sighting | None:
+        if (frame.width, frame.height) != self._size:
+            self._size, self._flow = (frame.width, frame.height), None
+            self.subject.forget_places()
         flow = self._flow
         step = flow.follow(frame) if flow else None
         if flow and step and frame.time_s < self._next_mesh_s:

@@ -15,7 +15,8 @@ WRONG_BPM = 5.0  # further off than this, an estimate is on the wrong peak
 # With a greater risk than this of being wrong, there is no sign of a pulse and no number is given.
 NO_PULSE_RISK = 0.55
 # No real reference is exact, however clean the signal.
-_FLOOR_BPM = 0.5
+_FLOOR_BPM = 0.3
+_USUAL_ML_QM = 0.3
 # Mondrian classes, fixed before calibration: the promise holds within each, so also among `ok` readings.
 _RISK_CLASSES = {"trusted": 0.12, "doubtful": 0.3, "poor": np.inf}
 _LENGTH_CLASSES_S = {"short": WINDOW_S - 0.5, "window": WINDOW_S + 0.5, "medium": 30.0, "long": np.inf}
@@ -31,9 +32,11 @@ class Reader:
         """Each estimate's risk of being wrong, and the scale of its error in bpm."""
         rows = [item.evidence | {"ml_qm": quality} for item, quality in zip(estimates, ml_qm, strict=True)]
         risks = self.risk.predict_rows(rows)
+        # The trees follow poor video only part of the way; these factors even out coverage over risk and quality.
+        poorness = np.array([_USUAL_ML_QM if quality is None else quality for quality in ml_qm])
+        fine_bpm = (np.exp(self.precision.predict_rows(rows)) + _FLOOR_BPM) * (1 + 5 * risks) * (1 + 0.8 * poorness)
         # Errors are tiny or huge. The huge ones begin to set the width once they are about one in ten.
-        fine_bpm = (np.exp(self.precision.predict_rows(rows)) + _FLOOR_BPM) * (1 + 2 * risks)
-        return risks, fine_bpm + 45 * np.maximum(risks - _RISK_CLASSES["trusted"], 0) ** 0.7
+        return risks, fine_bpm + 60 * np.maximum(risks - _RISK_CLASSES["trusted"], 0) ** 0.7
 
 
 def rank(ranker: Forest, windows: Sequence[Candidates]) -> list[Array]:

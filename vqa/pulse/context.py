@@ -58,7 +58,7 @@ class Context:
         )
         start_s = float(self._traces.times_s[0])
         found = bare_candidates(start_s, start_s + self._duration_s, rates_bpm)
-        return found.with_evidence(evidence | self.evidence(summits_bpm))
+        return found.with_evidence(evidence | self.evidence(summits_bpm)).distinct()
 
     def evidence(self, rates_bpm: Array) -> Columns:
         columns = {

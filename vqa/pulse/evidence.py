@@ -32,6 +32,12 @@ class Candidates:
         table = np.column_stack([self.table, *columns.values()]).astype("f4")
         return replace(self, names=_shared((*self.names, *columns)), table=table)
 
+    def distinct(self) -> "Candidates":
+        """Without those that lie on the flank of a stronger one. Their rates are only biased copies of its."""
+        near = np.abs(self.rates_bpm[:, None] - self.rates_bpm) < 60 / (self.end_s - self.start_s)
+        kept = ~np.tril(near, -1).any(1)
+        return replace(self, rates_bpm=self.rates_bpm[kept], table=self.table[kept])
+
     def columns(self, names: tuple[str, ...]) -> Array:
         return self.table[:, _places(self.names, names)]
 
@@ -106,7 +112,7 @@ def waveform_candidates(wave: Array, start_s: float) -> Candidates:
     summits_bpm = candidate_rates(spectrum.power / np.sqrt(spectrum.floor))
     rates_bpm = spectrum.centred(summits_bpm)
     evidence = waveform_evidence(wave, spectrum, summits_bpm) | {"lean_bpm": np.abs(rates_bpm - summits_bpm)}
-    return bare_candidates(start_s, start_s + len(wave) / RATE_HZ, rates_bpm).with_evidence(evidence)
+    return bare_candidates(start_s, start_s + len(wave) / RATE_HZ, rates_bpm).with_evidence(evidence).distinct()
 
 
 def candidate_rates(salience: Array) -> Array:

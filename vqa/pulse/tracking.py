@@ -37,11 +37,11 @@ def estimate_rates(
 
     def evidence(index: int, choice: int) -> dict[str, float]:
         window, (near, far) = windows[index], supports[index]
-        rivals = np.abs(window.rates_bpm - window.rates_bpm[choice]) > 5
+        rivals = np.arange(len(window.rates_bpm)) != choice
         return window.evidence(choice) | {
             "chance": chances[index][choice],
             "rival_chance": np.max(chances[index] * rivals),
-            "belief": beliefs[index][~rivals].sum(),
+            "belief": beliefs[index][choice],
             "doubt_bpm": beliefs[index] @ np.abs(window.rates_bpm - window.rates_bpm[choice]),
             "near_support": near[choice],
             "far_support": far[choice],

@@ -29,7 +29,7 @@ def rate_quality(model: QualityModel, rows: Sequence[Features]) -> list[Quality]
     ws_qm, ml_qm, scaled = model.ws_qm(rows), model.ml_qm(rows), model.scaler.transform(rows)
     return [
         Quality(
-            round(100 * (1 - ml_qm[index])),
+            _score(float(ml_qm[index]), features),
             float(ws_qm[index]),
             float(ml_qm[index]),
             {} if features["face_width_px"] is None else model.weighted_sum.shares(scaled[index]),
@@ -37,6 +37,12 @@ def rate_quality(model: QualityModel, rows: Sequence[Features]) -> list[Quality]
         )
         for index, features in enumerate(rows)
     ]
+
+
+def _score(ml_qm: float, features: Features) -> int:
+    """ML_QM levels off beyond the worst that it was fitted on, so a severe fault takes the score on down."""
+    worst = max(rule.severity(features) for rule in RULES)
+    return round(100 * (1 - ml_qm) * float(np.interp(worst, [1, FAILS, FAILS + 1], [1, 0.5, 0.1])))
 
 
 def assess(

@@ -32,7 +32,7 @@ RULES = (
         "small_face", "Move closer, so that your face fills more of the picture.", {"face_width_px": (90, 40)}
     ),
     Rule(
-        "low_light", "It is too dark. Face a window or a lamp.", {"face_light": (70, 32)}, ("uneven_light",)
+        "low_light", "It is too dark. Face a window or a lamp.", {"face_light": (66, 41)}, ("uneven_light",)
     ),
     Rule(
         "overexposed",
@@ -57,24 +57,25 @@ RULES = (
         "The light keeps changing. Switch off screens and flickering lamps nearby.",
         {"light_change_pct": (0.8, 15), "colour_change_pct": (0.8, 12)},
         ("motion", "noise", "low_light"),
+        1.9,
     ),
     Rule(
         "motion",
         "Keep your head and the camera still, and do not talk.",
-        {"motion_mean_widths_per_s": (0.07, 0.9)},
-        ("noise",),
+        {"motion_mean_widths_per_s": (0.055, 0.9), "expression_widths_per_s": (0.05, 0.9)},
+        ("noise", "low_light", "small_face"),
     ),
     Rule("head_turned", "Look straight at the camera.", {"yaw_deg": (25, 55), "pitch_deg": (28, 55)}),
     Rule(
         "occlusion",
         "Show your whole face: move hair, hands or a mask away from your forehead and cheeks.",
         {"occlusion": (0.1, 0.65)},
-        ("overexposed", "noise", "unnatural_colour", "low_light"),
+        ("overexposed", "noise", "unnatural_colour", "low_light", "uneven_light"),
     ),
     Rule(
         "blur",
         "The picture is blurred. Wipe the lens, and let the camera focus on your face.",
-        {"sharpness": (2.9, 1.3)},
+        {"sharpness": (2.6, 1.3)},
         ("small_face", "low_light"),
     ),
     Rule(
@@ -86,7 +87,7 @@ RULES = (
     Rule(
         "compression",
         "The video is heavily compressed. Record at a higher quality, and send the original file.",
-        {"static_share": (0.6, 1.1), "blockiness": (0.2, 1.5)},
+        {"static_share": (0.68, 1.1), "blockiness": (0.2, 1.5)},
         ("low_light", "overexposed", "low_contrast", "blur", "low_frame_rate", "small_face", "monochrome"),
     ),
     Rule(
@@ -104,7 +105,7 @@ RULES = (
     Rule(
         "unnatural_colour",
         "The colours are off. Switch off filters and coloured lamps.",
-        {"colour_cast_deg": (70, 180)},
+        {"colour_cast_deg": (80, 180)},
         ("monochrome", "low_light", "overexposed"),
         1.9,
     ),

@@ -6,8 +6,9 @@ import numpy as np
 
 from vqa.arrays import Array
 
-# Lower limits of the individual typology angle, in degrees (Chardon 1991; Del Bino 2006), joined in pairs.
-TONE_GROUPS = {"light": 41.0, "medium": 10.0, "dark": -math.inf}
+# Lower limits of the individual typology angle, in degrees. The usual six classes are joined:
+# very light to intermediate, tan and brown, and dark.
+TONE_GROUPS = {"light": 28.0, "medium": -30.0, "dark": -math.inf}
 _TO_XYZ = np.array([[0.4124, 0.3576, 0.1805], [0.2126, 0.7152, 0.0722], [0.0193, 0.1192, 0.9505]])
 
 

@@ -9,7 +9,7 @@ from vqa.simulation.heart import make_heart
 from vqa.simulation.wander import bumps, log_uniform, wander
 
 _NO_PULSE_SHARE = 0.1
-_SENSOR_ERROR = 0.007
+_SENSOR_ERROR = 0.013  # relative; about 1 bpm
 
 
 def simulate_waveform(rng: np.random.Generator) -> tuple[Array, Array, Reference]:

@@ -19,6 +19,7 @@ from vqa.video.timestamps import Clock
 
 # Only containers that hold their own data: a playlist would make FFmpeg open other files and addresses.
 _CONTAINERS = "mov,matroska,avi,mpegts,mpeg,flv,ogg,asf,gif,yuv4mpegpipe,nut,ivf,mxf,dv"
+_CONTAINERS += ",aac,mp3,wav,flac"  # to be able to say that a file holds only sound
 # Red and blue luma weights by FFmpeg's colour space number: BT.709, BT.601 twice, BT.2020.
 _LUMA_WEIGHTS = {1: (0.2126, 0.0722), 5: (0.299, 0.114), 6: (0.299, 0.114), 9: (0.2627, 0.0593)}
 _FULL_RANGE = 2
