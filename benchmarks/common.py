@@ -1,8 +1,10 @@
 """What the benchmarks share: where their data is, and Markdown tables."""
 
 import os
-from collections.abc import Iterable, Sequence
+import sys
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 ROOT = Path(__file__).resolve().parents[1]
 # The public data, and the folder that scripts/rebuild_default.sh fills with simulated recordings.
@@ -17,6 +19,14 @@ def require(*paths: Path) -> None:
     for path in paths:
         if not path.exists():
             raise SystemExit(f"{path} is missing. docs/development.md says how to get the benchmarks' data.")
+
+
+def chosen_parts(*parts: Callable[[], Any]) -> list[Callable[[], Any]]:
+    """Those named on the command line, or all."""
+    by_name = {part.__name__: part for part in parts}
+    if unknown := set(sys.argv[1:]) - set(by_name):
+        raise SystemExit(f"Unknown part {min(unknown)!r}. Choose from: {', '.join(by_name)}.")
+    return [by_name[name] for name in sys.argv[1:] or by_name]
 
 
 def print_markdown(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -1,6 +1,6 @@
 """Does the pre-check name the true cause, and let good recordings through? On unseen simulated people.
 
-    python -m benchmarks.precheck
+python -m benchmarks.precheck
 """
 
 from collections import Counter
@@ -69,8 +69,13 @@ def main() -> None:
     recordings = read_dataset(WORK / "good")
     results, rows = list(run_jobs(check, [(Case(recording),) for recording in recordings])), []
     for tone in ("light", "medium", "dark"):
-        own = [result for result, item in zip(results, recordings, strict=True) if item.metadata["tone"] == tone]
-        verdicts, codes = Counter(result.verdict for result in own), Counter(issue.code for result in own for issue in result.issues)
+        own = [
+            result for result, item in zip(results, recordings, strict=True) if item.metadata["tone"] == tone
+        ]
+        verdicts, codes = (
+            Counter(result.verdict for result in own),
+            Counter(issue.code for result in own for issue in result.issues),
+        )
         warned = ", ".join(f"{code} {count}" for code, count in codes.most_common())
         rows.append((tone, len(own), verdicts["pass"], verdicts["warn"], verdicts["fail"], warned))
     print_markdown(("Good recordings", "Count", "Pass", "Warn", "Fail", "Issues"), rows)
@@ -78,11 +83,22 @@ def main() -> None:
     people, rows, rights = spread(recordings, 12), [], []
     for step, cause in CAUSES.items():
         cases = [replace(case, first_s=_PREVIEW_S) for case in study_cases(people, [step]) if case.recipe]
-        firsts = [result.issues[0].code if result.issues else "none" for result in run_jobs(check, [(case,) for case in cases])]
+        firsts = [
+            result.issues[0].code if result.issues else "none"
+            for result in run_jobs(check, [(case,) for case in cases])
+        ]
         rights += [first == cause for first in firsts]
         if others := Counter(first for first in firsts if first != cause):
-            rows.append((f"`{step}`", f"{firsts.count(cause)} of {len(firsts)}", ", ".join(f"{code} {count}" for code, count in others.items())))
-    rows.append((f"All {len(CAUSES)} degradations", f"{sum(rights)} of {len(rights)} ({np.mean(rights):.0%})", ""))
+            rows.append(
+                (
+                    f"`{step}`",
+                    f"{firsts.count(cause)} of {len(firsts)}",
+                    ", ".join(f"{code} {count}" for code, count in others.items()),
+                )
+            )
+    rows.append(
+        (f"All {len(CAUSES)} degradations", f"{sum(rights)} of {len(rights)} ({np.mean(rights):.0%})", "")
+    )
     print_markdown(("Degradation, where any was missed", "First issue is the cause", "Named instead"), rows)
 
 

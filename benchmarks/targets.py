@@ -4,14 +4,13 @@ python -m benchmarks.targets [simulated] [no_pulse] [waves] [speed] [grid]
 """
 
 import re
-import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
-from benchmarks.common import DATA, SCANS, STILL, STILL_BPM, WORK, print_markdown, require
+from benchmarks.common import DATA, SCANS, STILL, STILL_BPM, WORK, chosen_parts, print_markdown, require
 from degradations import GRIDS, Recipe
 from vqa.arrays import Array
 from vqa.datasets import Reference, read_dataset, read_waveform
@@ -26,10 +25,11 @@ from vqa.experiments.trials import Trial, make_trials
 from vqa.meter import Intervals, Meter
 from vqa.model.bundle import load_bundle
 from vqa.pulse.analysis import analyse_waveform
-from vqa.pulse.backends import BUILT_IN, find_backend
+from vqa.pulse.backends import find_backend
 from vqa.results import Measurement
 
 Row = tuple[str, str, str, bool]  # what, target, measured, met
+_COMPARED = ("fusion", "pos")
 
 
 def _results(trials: Sequence[Trial], backend: str) -> Array:
@@ -47,8 +47,8 @@ def _share(what: str, value: float, low: float = 0, high: float = 1) -> Row:
 def _test_results() -> dict[str, Array]:
     require(WORK / "mixed")
     cases = with_copies(selected(read_dataset(WORK / "mixed"), ["split=test"]), 1)
-    observations = observe_cases(cases, Plan([find_backend(name) for name in BUILT_IN], SCANS))[0]
-    return {name: _results(make_trials(observations, name, load_bundle()), name) for name in BUILT_IN}
+    observations = observe_cases(cases, Plan([find_backend(name) for name in _COMPARED], SCANS))[0]
+    return {name: _results(make_trials(observations, name, load_bundle()), name) for name in _COMPARED}
 
 
 def simulated() -> Iterator[Row]:
@@ -183,48 +183,7 @@ def grid() -> Iterator[Row]:
     yield "- largest rise of the quality score", "5 points at most", f"{rise:+d}", rise <= 5
 
 
-def print_backends() -> None:
-    rows = []
-    for name, results in _test_results().items():
-        windows = labelled_only(results[results["unit"] == "window"])
-        found, dark = figures(windows), figures(windows[windows["skin_tone"] == "dark"])
-        bloodless = results[~results["has_pulse"] & (results["unit"] == "recording")]["status"]
-        rows.append(
-            (
-                name,
-                f"{found['mae_all_bpm']:.1f}",
-                f"{dark['mae_all_bpm']:.1f}",
-                *(f"{found[key]:.0%}" for key in ("share_ok", "share_no_reading", "coverage")),
-                f"{dark['share_ok']:.0%}",
-                f"{found['ok_within_5_bpm']:.1%}",
-                f"{np.sum(bloodless == 'ok')} of {len(bloodless)}",
-            )
-        )
-    columns = (
-        "Backend",
-        "MAE",
-        "MAE, dark skin",
-        "`ok`",
-        "`no_reading`",
-        "Coverage",
-        "`ok`, dark skin",
-        "`ok` within 5 bpm",
-        "`ok` without a pulse",
-    )
-    print_markdown(columns, rows)
-
-
-def main() -> None:
-    parts = [
-        part
-        for part in (simulated, no_pulse, waves, speed, grid)
-        if part.__name__ in sys.argv[1:] or not sys.argv[1:]
-    ]
+if __name__ == "__main__":
+    parts = chosen_parts(simulated, no_pulse, waves, speed, grid)
     rows = ((*row[:3], "yes" if row[3] else "**no**") for part in parts for row in part())
     print_markdown(("Data", "Target", "Measured", "Met"), rows)
-    if simulated in parts:
-        print_backends()
-
-
-if __name__ == "__main__":
-    main()

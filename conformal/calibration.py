@@ -47,7 +47,7 @@ class Calibration:
         """Calibrate on errors of people whom neither the estimator nor the scale was fitted on.
 
         Without `people`, every sample is taken as a different person. `classes` must be decided without
-        looking at the error. A name like "short/sure" falls back on "short", then on all, if it is too small.
+        looking at the error. A name like "short/trusted" falls back on "short", then on all, if it is too small.
         """
         errors, scales = np.abs(np.asarray(errors, float)), _checked(scales)
         if scales.ndim and scales.shape != errors.shape:

@@ -50,7 +50,7 @@ class Monitor:
         return filter(None, map(self._add, open_live(source)))
 
     def _restart(self) -> None:
-        self._scanner = Scanner(keep_s=_KEEP_S + 1, crops=self._meter.backend.needs_crops)
+        self._scanner = Scanner(keep_s=_KEEP_S + 1, extras=self._meter.backend.extras)
         self._last_s = -math.inf
         self._due_s: float | None = None
 

@@ -16,7 +16,12 @@ from vqa.model.bundle import Bundle, load_bundle
 from vqa.model.calibration import ANY_BACKEND, RATE, WAVEFORM, BackendCalibration, pipeline_settings
 from vqa.model.readings import Reading, read_signal
 from vqa.pulse.analysis import Analysis, Signal
-from vqa.pulse.backends import BUILT_IN, Backend, find_backend
+from vqa.pulse.backends import (
+    BUILT_IN,
+    Backend,
+    NamedBackend,
+    find_backend,
+)
 from vqa.pulse.signals import RATE_HZ, taper
 from vqa.pulse.windows import MIN_DURATION_S, MIN_FRAME_RATE_HZ
 from vqa.quality.assess import assess, rate_quality
@@ -139,16 +144,12 @@ class Meter:
         segformer: str | None = None,
     ) -> None:
         self.bundle = load_bundle(model)
-        self.backend = find_backend(backend or default_backend(self.bundle))
-        settings = pipeline_settings(self.backend.settings)
-        calibration = self.bundle.calibration_for(
-            self.backend.name, settings, generic=self.backend.name not in BUILT_IN
-        )
-        self.intervals = Intervals(calibration, confidence_level, tolerance_bpm)
+        self.backend = find_backend(backend or default_backend(self.bundle), self.bundle.networks)
+        self.intervals = Intervals(_calibration(self.bundle, self.backend), confidence_level, tolerance_bpm)
         self.segmenter = load_segmenter(segformer)
 
     def scan(self, video: Video, progress: Progress | None = None) -> Scan:
-        return scan_video(video, segmenter=self.segmenter, crops=self.backend.needs_crops, progress=progress)
+        return scan_video(video, segmenter=self.segmenter, extras=self.backend.extras, progress=progress)
 
     def measure(self, scan: Scan, *, advice_s: float | None = None) -> Measurement:
         return self.examine(scan, advice_s=advice_s)[0]
@@ -176,6 +177,11 @@ class Meter:
         return self.intervals.measurement(
             self.backend.name, signal, readings, span_s, qualities, issues
         ), check
+
+
+def _calibration(bundle: Bundle, backend: NamedBackend) -> BackendCalibration:
+    settings = pipeline_settings(backend.settings)
+    return bundle.calibration_for(backend.name, settings, generic=backend.name not in BUILT_IN)
 
 
 def check_score(calibration: BackendCalibration, reading: Reading, backend: str) -> None:

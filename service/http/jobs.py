@@ -14,6 +14,7 @@ from service.http.settings import DEFAULT_MODEL, Limits
 from vqa.meter import Meter
 from vqa.model.bundle import load_bundle
 from vqa.model.calibration import WAVEFORM
+from vqa.model.network import ARCHITECTURES
 from vqa.pulse.analysis import checked_waveform
 from vqa.pulse.backends import BUILT_IN, find_backend
 from vqa.video.picture import TooLargeError
@@ -23,7 +24,8 @@ _LOW_LEVEL = 0.5  # one that any calibration supports
 
 def catalogue(models: dict[str, str | None], backends: list[str]) -> list[dict[str, Any]]:
     """Each model with the enabled backends that it is calibrated for, its default first."""
-    enabled = [find_backend(name).name for name in backends] or list(BUILT_IN)
+    enabled = [name.lower() if name.lower() in ARCHITECTURES else find_backend(name).name for name in backends]
+    enabled = enabled or list(BUILT_IN)
     described, refusals, served = [], {}, set[str]()
     for name, folder in models.items():
         bundle, usable = load_bundle(folder), {}
@@ -32,7 +34,7 @@ def catalogue(models: dict[str, str | None], backends: list[str]) -> list[dict[s
         for backend in order:
             try:
                 usable[backend] = Meter(backend, _LOW_LEVEL, folder).intervals.calibration.describe()
-            except vqa.ModelError as error:
+            except (vqa.ModelError, vqa.BackendError) as error:
                 refusals[backend] = error
         pulse = bundle.calibrations.get(WAVEFORM)
         if not (usable or pulse):

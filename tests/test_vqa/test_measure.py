@@ -8,7 +8,7 @@ import pytest
 
 import vqa
 from tests.clips import RATE_BPM, as_video, frames, make_clip
-from vqa.pulse.backends import BUILT_IN
+from vqa.pulse.backends import BY_COLOUR
 from vqa.simulation.waveforms import simulate_waveform
 
 TIMES_S = np.arange(600) / 30
@@ -31,7 +31,7 @@ def holds(result, rate_bpm):
     return result.status == "ok" and result.interval_bpm[0] <= rate_bpm <= result.interval_bpm[1]
 
 
-@pytest.mark.parametrize("backend", BUILT_IN)
+@pytest.mark.parametrize("backend", [*BY_COLOUR, "sparseppg"])
 def test_every_backend_measures_a_good_clip(backend, pulse_video):
     result = vqa.measure(pulse_video, backend=backend)
     assert holds(result, RATE_BPM)

@@ -42,7 +42,9 @@ def test_an_exported_classifier_handles_missing_values_as_xgboost_does():
     table = np.where(rng.random((500, 3)) < 0.2, np.nan, rng.standard_normal((500, 3)))
     labels = np.isnan(table[:, 0]) | (table[:, 1] > 0.5)
     booster = xgboost.train({"objective": "binary:logistic"}, xgboost.DMatrix(table, labels), 20)
-    assert np.allclose(from_xgboost(booster, list("abc")).predict(table), booster.inplace_predict(table), atol=1e-6)
+    assert np.allclose(
+        from_xgboost(booster, list("abc")).predict(table), booster.inplace_predict(table), atol=1e-6
+    )
 
 
 def test_the_vif_screen_drops_one_of_two_twins_and_constants():

@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import czt
 
 import vqa
-from vqa.pulse.backends import BUILT_IN, find_backend
+from vqa.pulse.backends import BY_COLOUR, find_backend
 from vqa.pulse.classical import PULSE_SIGNATURE, independent_components
 from vqa.pulse.signals import band_pass, resample
 from vqa.pulse.spectrum import GRID_BPM, chirp_z, peaks, power
@@ -33,39 +33,39 @@ def strongest_bpm(pulse):
 
 
 @pytest.mark.parametrize("rate_bpm", [44, 75, 190])
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", BY_COLOUR)
 def test_each_backend_recovers_a_known_pulse_with_its_sign(name, rate_bpm):
     pulse = find_backend(name).run(make_traces(rate_bpm))
     assert strongest_bpm(pulse) == pytest.approx(rate_bpm, abs=0.5)
     assert np.corrcoef(band_pass(pulse), tone(rate_bpm))[0, 1] > 0.85
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", BY_COLOUR)
 def test_only_green_mistakes_white_flicker_for_the_pulse(name):
     traces = make_traces(light=0.01)
     if name == "ica":  # it separates the two, and then takes the purer tone
         sources = independent_components(band_pass(traces.skin_rgb))
         assert {75, 110} <= {strongest_bpm(source) for source in sources.T}
     else:
-        assert strongest_bpm(BUILT_IN[name](traces)) == pytest.approx(110 if name == "green" else 75, abs=0.5)
+        assert strongest_bpm(BY_COLOUR[name](traces)) == pytest.approx(110 if name == "green" else 75, abs=0.5)
 
 
 def test_fusion_reads_what_pos_cannot():
     coloured = make_traces(light=0.02, light_colour=np.array([0.2, 1, 0.6]))
-    assert strongest_bpm(BUILT_IN["pos"](coloured)) == pytest.approx(110, abs=1)
-    assert strongest_bpm(BUILT_IN["fusion"](coloured)) == pytest.approx(75, abs=1)
+    assert strongest_bpm(BY_COLOUR["pos"](coloured)) == pytest.approx(110, abs=1)
+    assert strongest_bpm(BY_COLOUR["fusion"](coloured)) == pytest.approx(75, abs=1)
     colour_lost = make_traces(blood=np.ones(3))  # as after a codec
-    assert abs(np.corrcoef(BUILT_IN["pos"](colour_lost), tone(75))[0, 1]) < 0.3
-    assert np.corrcoef(BUILT_IN["fusion"](colour_lost), tone(75))[0, 1] > 0.9
+    assert abs(np.corrcoef(BY_COLOUR["pos"](colour_lost), tone(75))[0, 1]) < 0.3
+    assert np.corrcoef(BY_COLOUR["fusion"](colour_lost), tone(75))[0, 1] > 0.9
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", BY_COLOUR)
 def test_a_frozen_picture_gives_a_finite_waveform(name):
     traces = make_traces()
     frozen = replace(
         traces, skin_rgb=np.full((600, 3), 100.0), cells=0 * traces.cells, background=0 * traces.background
     )
-    assert np.isfinite(BUILT_IN[name](frozen)).all()
+    assert np.isfinite(BY_COLOUR[name](frozen)).all()
 
 
 def test_the_chirp_z_transform_equals_scipys():

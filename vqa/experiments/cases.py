@@ -3,6 +3,7 @@
 import hashlib
 import json
 import zipfile
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,9 +17,12 @@ from vqa.errors import VideoError
 from vqa.experiments.degrade import DegradedVideo, degrade_video
 from vqa.files import atomic_path
 from vqa.scan import Scan, scan_video
+from vqa.scan.extras import THUMBNAILS, TRACKS
 
 # Raise this when a scan of the same video would differ, so that cached ones are made again.
 SCAN_VERSION = 1
+# Larger pictures of a face are never stored.
+_CACHED_EXTRAS = {THUMBNAILS, TRACKS}
 
 
 @dataclass(frozen=True)
@@ -49,10 +53,12 @@ class Case:
         ]
         return hashlib.sha256(json.dumps(described).encode()).hexdigest()[:24]
 
-    def observe(self, cache: Path | None = None, *, crops: bool = False) -> tuple[Scan, Reference | None]:
+    def observe(
+        self, cache: Path | None = None, *, extras: Collection[str] = ()
+    ) -> tuple[Scan, Reference | None]:
         """The scan, and the reference on its clock."""
-        path = cache / f"{self.key}.npz" if cache and not crops else None  # pictures are never stored
-        stored = _load(path) or self._scan(path, crops)
+        path = cache / f"{self.key}.npz" if cache else None
+        stored = _load(path, extras) or self._scan(path, extras)
         width_px, height_px, bit_rate_bps, faults = json.loads(str(stored["about"]))
         scan = Scan(
             stored["frames"],
@@ -61,17 +67,17 @@ class Case:
             height_px,
             bit_rate_bps,
             frozenset(faults),
-            stored.get("crops"),
+            {name: stored[name] for name in extras},
         )
         reference = self.recording.reference()
         if reference and self.recipe and len(scan.frames) > 1:
             reference = reference.retimed(scan.times_s, stored["source_times_s"][: len(scan.frames)])
         return scan, reference
 
-    def _scan(self, path: Path | None, crops: bool) -> dict[str, Any]:
+    def _scan(self, path: Path | None, extras: Collection[str]) -> dict[str, Any]:
         video = self.recording.video()
         video = degrade_video(video, self.recipe) if self.recipe else video
-        scan = scan_video(video, crops=crops, first_s=self.first_s)
+        scan = scan_video(video, extras=extras, first_s=self.first_s)
         if isinstance(video, DegradedVideo) and video.missed_face:
             raise VideoError(f"{self.recording.id!r} shows no face that an occlusion could cover.")
         stored: dict[str, Any] = {
@@ -81,9 +87,12 @@ class Case:
             "source_times_s": video.source_times_s if isinstance(video, DegradedVideo) else scan.times_s,
         }
         if path:
+            for name in _CACHED_EXTRAS.intersection(extras):
+                with atomic_path(path.with_suffix(f".{name}.npy"), overwrite=True) as scratch:
+                    np.save(scratch, scan.extras[name])
             with atomic_path(path, overwrite=True) as scratch:
                 np.savez(scratch, **stored)
-        return stored | {"crops": scan.crops}
+        return stored | scan.extras
 
 
 def _stamp(path: Path) -> tuple[int, int]:
@@ -92,8 +101,10 @@ def _stamp(path: Path) -> tuple[int, int]:
     return 0, 0
 
 
-def _load(path: Path | None) -> dict[str, Any] | None:
+def _load(path: Path | None, extras: Collection[str]) -> dict[str, Any] | None:
     if path:
         with suppress(OSError, ValueError, EOFError, zipfile.BadZipFile), np.load(path) as stored:
-            return dict(stored)
+            return dict(stored) | {
+                name: np.load(path.with_suffix(f".{name}.npy"), mmap_mode="r") for name in extras
+            }
     return None

@@ -18,7 +18,7 @@ from vqa.files import check_free, write_csv, write_json
 from vqa.meter import Intervals, check_score, default_backend
 from vqa.model.bundle import load_bundle
 from vqa.model.calibration import RATE, WAVEFORM
-from vqa.pulse.backends import BUILT_IN, DEFAULT_BACKEND, find_backend
+from vqa.pulse.backends import BUILT_IN, DEFAULT_BACKEND
 
 FORMAT_VERSION = 1
 OUTPUTS = ("summary.json", "groups.csv", "readings.csv", "bland_altman.png", "coverage.png", "risk_yield.png")
@@ -56,8 +56,10 @@ def evaluate(
     # What can be refused before the videos are read, is.
     Intervals(bundle.calibrations[bundle.default_backend], confidence_level, tolerance_bpm)
     for_videos = bundle.default_backend not in (WAVEFORM, RATE) and not selection.backend
-    usual = find_backend(default_backend(bundle)).name if for_videos else DEFAULT_BACKEND
-    labelled = read_labelled(data, selection, default_backend=usual, workers=workers, progress=progress)
+    usual = default_backend(bundle) if for_videos else DEFAULT_BACKEND
+    labelled = read_labelled(
+        data, selection, default_backend=usual, networks=bundle.networks, workers=workers, progress=progress
+    )
     intervals = intervals_for(labelled.backend, labelled.settings)
     trials = [
         trial for trial in make_trials(labelled.observations, labelled.backend, bundle) if not trial.excerpt
@@ -75,9 +77,7 @@ def evaluate(
         "data": labelled.source,
         "confidence_level": confidence_level,
         "calibration": intervals.calibration.describe(),
-        "seen_before": count_seen(
-            labelled.observations, bundle.provenance.get("fitted_on", ""), intervals.calibration.made_on
-        ),
+        "seen_before": count_seen(labelled.observations, bundle.fitted_on, intervals.calibration.made_on),
         "skipped": labelled.skipped,
         **summarise(trials, results, intervals),
     }

@@ -15,6 +15,7 @@ from vqa.model.calibration import WATCHED, BackendCalibration
 from vqa.model.readings import SCORES
 from vqa.pulse.signals import RATE_HZ, WIDE_BAND_HZ, band_pass, unit
 
+MIN_PEOPLE = 10  # for training to calibrate by itself
 # The pulse reaches a finger and the face at different times.
 _MOST_LAG_S = 0.3
 

@@ -74,16 +74,14 @@ def fit_scaler(rows: Sequence[Features], targets: Array) -> Scaler:
     names, count = np.array(list(INPUTS)), len(INPUTS)
     floors, worse = np.array([(item.floor, item.worse) for item in INPUTS.values()]).T
     plain = Scaler(names, floors, np.zeros(count), np.ones(count), np.zeros(count))
-    ranges = [
-        np.quantile(known, [0.005, 0.995]) if len(known := column[np.isfinite(column)]) else (0, 1)
-        for column in plain.unscaled(rows).T
-    ]
-    low, high = np.array(ranges).T
+    known = [column[np.isfinite(column)] for column in plain.unscaled(rows).T]
+    ranges: Array = np.array([np.quantile(column, [0.005, 0.995]) if len(column) else (0, 1) for column in known])
+    low, high = ranges[:, 0], ranges[:, 1]
     high = np.fmin(high, plain.unscaled([_ENOUGH])[0])
     low = np.minimum(low, high - 0.05)  # a feature that never varied must not blow up the first change
-    best, worst = np.where(worse > 0, low, high), np.where(worse > 0, high, low)
     still = high - low <= 0.05 + 1e-9
-    best, worst = np.where(still, high, best), np.where(still, high + 0.05 * worse, worst)
+    best: Array = np.where(still | (worse < 0), high, low)
+    worst: Array = np.where(still, high + 0.05 * worse, np.where(worse > 0, high, low))
     good = [row for row, target in zip(rows, targets, strict=True) if target <= np.quantile(targets, 1 / 3)]
     typical = np.median(Scaler(names, floors, best, worst, np.zeros(count)).transform(good), axis=0)
     return Scaler(names, floors, best, worst, typical)

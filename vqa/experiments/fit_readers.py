@@ -18,7 +18,7 @@ from vqa.quality.features import Features
 
 # Evidence that can only speak for a candidate, or only against it. Holding the trees to that keeps them
 # sensible on real signals that are cleaner or stranger than any simulated one.
-_FOR = (
+_FOR: tuple[str, ...] = (
     "share",
     "prominence",
     "lead",
@@ -31,7 +31,7 @@ _FOR = (
     "support",
 )
 _FOR += ("likeness", "coherence", "in_step", "kept")
-_AGAINST = (
+_AGAINST: tuple[str, ...] = (
     "rival_chance",
     "doubt_bpm",
     "ml_qm",
@@ -67,7 +67,8 @@ def fit_ranker(
 
     `others` get such chances too, without being fitted on.
     """
-    windows, chosen = {}, {id(window) for _, signal, _ in examples for window in signal.windows}
+    windows: dict[int, tuple[Observation, Candidates]] = {}
+    chosen = {id(window) for _, signal, _ in examples for window in signal.windows}
     for observation, signal, _ in (*examples, *others):
         windows |= {id(window): (observation, window) for window in signal.windows}
     pairs = list(windows.values())

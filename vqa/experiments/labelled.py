@@ -1,7 +1,7 @@
 """The three kinds of labelled data that `calibrate` and `evaluate` take: videos, waveforms, and bare estimates."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from vqa.experiments.cases import Case
 from vqa.experiments.observation import Excerpt, Observation, Plan, observe_cases, observe_waveform
 from vqa.experiments.splits import selected, source_of
 from vqa.model import calibration
+from vqa.model.network import Network
 from vqa.pulse.analysis import Signal, checked_waveform
 from vqa.pulse.backends import DEFAULT_BACKEND, find_backend
 from vqa.pulse.evidence import bare_candidates
@@ -47,6 +48,7 @@ class Labelled:
     source: str
     observations: list[Observation]
     skipped: list[str]
+    network: Network | None = None
 
     @property
     def people_known(self) -> bool:
@@ -58,6 +60,7 @@ def read_labelled(
     selection: Selection,
     *,
     default_backend: str = DEFAULT_BACKEND,
+    networks: Mapping[str, Network] | None = None,
     shorter_excerpts: bool = False,
     workers: int | None = None,
     progress: Progress | None = None,
@@ -72,13 +75,13 @@ def read_labelled(
         _refuse_unused(selection, "waveforms", "backend")
         return _read_waveforms(recordings, selection)
     _refuse_unused(selection, "videos", "column", "reference_column", "subject_pattern")
-    backend = find_backend(selection.backend or default_backend)
+    backend = find_backend(selection.backend or default_backend, networks)
     plan = Plan([backend], selection.cache, shorter_excerpts)
     observations, skipped = observe_cases(
         list(map(Case, recordings)), plan, workers=workers, progress=progress
     )
     settings = calibration.pipeline_settings(backend.settings)
-    return Labelled(backend.name, settings, source_of(recordings), observations, skipped)
+    return Labelled(backend.name, settings, source_of(recordings), observations, skipped, backend.network)
 
 
 def _refuse_unused(selection: Selection, kind: str, *names: str) -> None:

@@ -41,6 +41,7 @@ def model_card(bundle: Bundle) -> str:
         ),
         "WS_QM's weights, as shares:",
         _table(("Factor", "Prior", "Fitted"), weights),
+        *_networks(bundle),
         "## Calibrations",
         _table(("For", "Id", "Data", "People", "Samples", "Score"), calibrations),
         "## Limits",
@@ -49,6 +50,28 @@ def model_card(bundle: Bundle) -> str:
         "one on your own recordings.",
     ]
     return "\n\n".join(filter(None, sections)) + "\n"
+
+
+def _networks(bundle: Bundle) -> list[str]:
+    facts = ("source", "people", "steps", "test_windows", "test_mae_bpm", "guess_mean_mae_bpm")
+    rows = [
+        (name, network.width, network.side_px, *map(network.provenance.get, facts))
+        for name, network in bundle.networks.items()
+    ]
+    columns = (
+        "Network",
+        "Width",
+        "Side, px",
+        "Data",
+        "People",
+        "Steps",
+        "Test windows",
+        "MAE, bpm",
+        "Guessing the mean",
+    )
+    credits = {network.provenance.get("credit", "") for network in bundle.networks.values()}
+    own = sorted(credits - {bundle.provenance["credit"]})
+    return ["## Networks", _table(columns, rows), *map(_text, own)] if rows else []
 
 
 def _table(columns: Sequence[str], rows: Iterable[Iterable[object]]) -> str:

@@ -14,7 +14,7 @@ from vqa.experiments.cases import Case
 from vqa.experiments.parallel import run_jobs
 from vqa.model.calibration import WAVEFORM
 from vqa.pulse.analysis import Analysis, Signal, analyse_waveform
-from vqa.pulse.backends import BUILT_IN, DEFAULT_BACKEND, NamedBackend
+from vqa.pulse.backends import BY_COLOUR, DEFAULT_BACKEND, NamedBackend
 from vqa.pulse.signals import RATE_HZ
 from vqa.pulse.windows import MIN_DURATION_S, WINDOW_S
 from vqa.quality.features import Features, FeatureSource
@@ -56,12 +56,16 @@ class Observation:
 
     @property
     def fingerprint(self) -> int:
-        """Lets a bundle recognise a recording that it has seen, without storing a name."""
-        return zlib.crc32(f"{self.person}/{self.id}".encode(errors="replace"))
+        return fingerprint_of(self.person, self.id)
 
     @property
     def has_pulse(self) -> bool:
         return self.reference.kind != "none"
+
+
+def fingerprint_of(person: str, name: str) -> int:
+    """Lets a bundle recognise a recording that it has seen, without storing a name."""
+    return zlib.crc32(f"{person}/{name}".encode(errors="replace"))
 
 
 @dataclass(frozen=True)
@@ -72,6 +76,7 @@ class Plan:
     cache: Path | None = None
     shorter_excerpts: bool = False
     as_waveform: bool = False  # also a classical method's output, as if it came without its video
+    on_originals: Sequence[NamedBackend] = ()  # more backends, too slow to run on degraded copies too
 
 
 def observe_cases(
@@ -95,13 +100,15 @@ def observe_cases(
 def observe_case(case: Case, plan: Plan, speed: float = 1.0) -> Observation | str:
     """The observation, or why there is none."""
     recording = case.recording
+    if not case.recipe:
+        plan = replace(plan, backends=[*plan.backends, *plan.on_originals])
     try:
         if recording.reference() is None:
             return (
                 f"{recording.id!r} has no reference. Give it one in a manifest, or in a CSV of the same name."
             )
         scan, reference = case.observe(
-            plan.cache, crops=any(backend.needs_crops for backend in plan.backends)
+            plan.cache, extras={name for backend in plan.backends for name in backend.extras}
         )
     except (VideoError, DatasetError) as error:
         return str(error)
@@ -167,7 +174,7 @@ def _excerpt(scan: Scan, plan: Plan, rng: np.random.Generator) -> tuple[Excerpt,
     if plan.as_waveform:
         signals[WAVEFORM] = Signal("waveform")
     if plan.as_waveform and not _has_rhythmic_interference(signals[DEFAULT_BACKEND]):
-        tool = BUILT_IN[rng.choice(list(_TOOLS), p=list(_TOOLS.values()))]
+        tool = BY_COLOUR[rng.choice(list(_TOOLS), p=list(_TOOLS.values()))]
         merged = signals[WAVEFORM]
         for traces in analysis.stretches:
             values = as_a_tool_would(rng, np.asarray(tool(traces)))

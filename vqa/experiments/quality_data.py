@@ -44,7 +44,9 @@ def _rows(observation: Observation, ranking: Ranking) -> list[QualityRow]:
             continue
         by_window = defaultdict(list)
         signals = [
-            signal for signal in excerpt.signals.values() if signal.kind != "waveform" and signal.windows
+            signal
+            for signal in excerpt.signals.values()
+            if signal.kind in ("fusion", "video") and signal.windows
         ]
         for signal in signals:
             for estimate in estimate_rates(signal.windows, ranking(signal.kind, signal.windows))[0]:

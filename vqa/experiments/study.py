@@ -58,8 +58,8 @@ def study(
 ) -> Study:
     """Each finished case is kept in `output`, so a rerun does only what is missing or changed."""
     conditions = study_conditions(grids, steps)
-    plan = Plan([find_backend(name) for name in dict.fromkeys(backends or BUILT_IN)], cache)
     bundle = load_bundle(model)
+    plan = Plan([find_backend(name, bundle.networks) for name in dict.fromkeys(backends or BUILT_IN)], cache)
     recordings = spread(selected(read_dataset(dataset), only), limit)
     _claim(output)
     reader_ids = [float(reader.ranker.values.sum()) for reader in bundle.readers.values()]

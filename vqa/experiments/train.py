@@ -12,7 +12,7 @@ from vqa.arrays import Array, Progress
 from vqa.datasets import read_dataset, read_table
 from vqa.errors import DatasetError, ModelError
 from vqa.experiments.copies import with_copies
-from vqa.experiments.fit_calibration import fingerprints, fit_calibration
+from vqa.experiments.fit_calibration import MIN_PEOPLE, fingerprints, fit_calibration
 from vqa.experiments.fit_readers import examples_of, fit_ranker, fit_reader
 from vqa.experiments.model_card import model_card
 from vqa.experiments.observation import Observation, Plan, observe_cases, observe_waveform
@@ -21,16 +21,24 @@ from vqa.experiments.quality_data import QualityRow, quality_rows, rises_by_fact
 from vqa.experiments.quality_report import fit_on, report_quality
 from vqa.experiments.splits import SPLITS, person_folds, source_of, split_people
 from vqa.experiments.trials import make_trials
-from vqa.model.bundle import Bundle, check_bundle_target, load_bundle, save_bundle
+from vqa.model.bundle import READERS, Bundle, check_bundle_target, load_bundle, save_bundle
 from vqa.model.calibration import ANY_BACKEND, WAVEFORM, BackendCalibration, pipeline_settings
+from vqa.model.network import ARCHITECTURES
 from vqa.model.reader import Reader, rank
-from vqa.pulse.backends import BUILT_IN, DEFAULT_BACKEND, find_backend
+from vqa.pulse.backends import (
+    BUILT_IN,
+    BY_COLOUR,
+    BY_MOTION,
+    DEFAULT_BACKEND,
+    MONOCHROME_BACKEND,
+    find_backend,
+)
+from vqa.simulation.wander import log_uniform
 from vqa.simulation.waveforms import simulate_waveform
 
 _SPEEDS = (0.72, 1.5)
 _WAVEFORMS_PER_CASE = 10
 _NO_PULSE_REPLAYS = 5
-_MIN_CALIBRATION_PEOPLE = 10
 
 
 def train(
@@ -53,7 +61,8 @@ def train(
     splits = split_people(recordings)
     rises = _read_rises(study) if study else None
     cases = with_copies(recordings, copies, seed)
-    plan = Plan([find_backend(name) for name in BUILT_IN], cache, shorter_excerpts=True, as_waveform=True)
+    quick, slow = (list(map(find_backend, names)) for names in ([*BY_COLOUR, MONOCHROME_BACKEND], BY_MOTION))
+    plan = Plan(quick, cache, shorter_excerpts=True, as_waveform=True, on_originals=slow)
     observations, skipped = observe_cases(cases, plan, workers=workers, progress=progress)
     extra: list[Observation] = []
     if readers:
@@ -62,8 +71,13 @@ def train(
         waveforms = _WAVEFORMS_PER_CASE * len(again)
         bloodless = {observation.id for observation in observations if not observation.has_pulse}
         again += _NO_PULSE_REPLAYS * [case for case in again if case.recording.id in bloodless]
-        speeds = np.exp(np.random.default_rng(seed).uniform(*np.log(_SPEEDS), len(again))).tolist()
-        fewer = replace(plan, backends=[find_backend(name) for name in (DEFAULT_BACKEND, "pos")])
+        rng = np.random.default_rng(seed)
+        speeds = [log_uniform(rng, *_SPEEDS) for _ in again]
+        fewer = replace(
+            plan,
+            backends=list(map(find_backend, (DEFAULT_BACKEND, "pos", MONOCHROME_BACKEND))),
+            on_originals=(),
+        )
         extra = observe_cases(again, fewer, speeds=speeds, workers=workers, progress=progress)[0]
         jobs = [(seed, number) for number in range(waveforms)]
         extra += run_jobs(simulated_waveform, jobs, workers=workers, progress=progress)
@@ -120,18 +134,18 @@ def _rows(
 def _fit_readers(
     observations: list[Observation], extra: list[Observation]
 ) -> tuple[dict[str, Reader], list[QualityRow]]:
-    examples = {kind: examples_of([*observations, *extra], kind) for kind in ("fusion", "video", "waveform")}
-    if len({observation.person for observation, *_ in examples["fusion"]}) < _MIN_CALIBRATION_PEOPLE:
-        raise DatasetError(
-            f"Fitting the readers needs {_MIN_CALIBRATION_PEOPLE} training people. Leave --readers out."
-        )
+    examples = {kind: examples_of([*observations, *extra], kind) for kind in READERS}
+    if len({observation.person for observation, *_ in examples["fusion"]}) < MIN_PEOPLE:
+        raise DatasetError(f"Fitting the readers needs {MIN_PEOPLE} training people. Leave --readers out.")
     fusion_ranker, chances = fit_ranker(examples["fusion"])
     # A backend's rate is read from its waveform alone; its video only says how far to trust that rate.
-    waveform_ranker, more = fit_ranker(examples["waveform"], examples["video"])
+    waveform_ranker, more = fit_ranker(
+        examples["waveform"], [*examples["video"], *examples["grey"], *examples["motion"]]
+    )
     chances |= more
     rows = quality_rows(observations, lambda _, windows: [chances[id(window)] for window in windows])
     ml_qm = _held_out_ml_qm(rows, examples["fusion"])
-    rankers = {"fusion": fusion_ranker, "video": waveform_ranker, "waveform": waveform_ranker}
+    rankers = dict.fromkeys(READERS, waveform_ranker) | {"fusion": fusion_ranker}
     return {kind: fit_reader(examples[kind], rankers[kind], chances, ml_qm) for kind in examples}, rows
 
 
@@ -156,7 +170,7 @@ def _held_out_ml_qm(rows: list[QualityRow], examples: Sequence[Any]) -> dict[int
 
 
 def _calibrate(bundle: Bundle, observations: list[Observation], source: str) -> dict[str, BackendCalibration]:
-    if len({item.person for item in observations}) < _MIN_CALIBRATION_PEOPLE:
+    if len({item.person for item in observations}) < MIN_PEOPLE:
         return _shipped_calibrations(bundle)
     trials = {name: make_trials(observations, name, bundle) for name in (*BUILT_IN, WAVEFORM)}
     if source == "simulated" and bundle.provenance["readers"] == "fitted":
@@ -166,16 +180,14 @@ def _calibrate(bundle: Bundle, observations: list[Observation], source: str) -> 
             for number in range(len(observations) * 2)
         ]
         trials[WAVEFORM] += make_trials(fresh, WAVEFORM, bundle)
-    trials[ANY_BACKEND] = [trial for name in BUILT_IN if name != DEFAULT_BACKEND for trial in trials[name]]
+    trials[ANY_BACKEND] = [trial for name in BY_COLOUR if name != DEFAULT_BACKEND for trial in trials[name]]
     return {name: fit_calibration(made, name, pipeline_settings(), source) for name, made in trials.items()}
 
 
 def _shipped_calibrations(bundle: Bundle) -> dict[str, BackendCalibration]:
     """The shipped readers' calibration under the score that ignores ML_QM holds with any quality model."""
     if bundle.provenance["readers"] != "shipped":
-        raise ModelError(
-            f"New readers need {_MIN_CALIBRATION_PEOPLE} people to calibrate on. Leave --readers out."
-        )
+        raise ModelError(f"New readers need {MIN_PEOPLE} people to calibrate on. Leave --readers out.")
     return {
         name: replace(
             item,
@@ -184,6 +196,7 @@ def _shipped_calibrations(bundle: Bundle) -> dict[str, BackendCalibration]:
             by_score={"normalised": item.by_score["normalised"]},
         )
         for name, item in load_bundle().calibrations.items()
+        if name not in ARCHITECTURES
     }
 
 

@@ -29,7 +29,8 @@ class Trial:
 
 
 def make_trials(observations: Sequence[Observation], backend: str, bundle: Bundle) -> list[Trial]:
-    return [trial for observation in observations for trial in _trials(observation, backend, bundle)]
+    read = (observation for observation in observations if backend in observation.excerpts[0].signals)
+    return [trial for observation in read for trial in _trials(observation, backend, bundle)]
 
 
 def _trials(observation: Observation, backend: str, bundle: Bundle) -> Iterator[Trial]:

@@ -33,7 +33,7 @@ class Subject:
 
     def locate(self, frame: Frame, expected: Detection | None, *, tracked: bool) -> Mesh | None:
         """The person's mesh. `expected` is the face in the frame before; `tracked` says that it was followed."""
-        mesh = expected and fit_mesh(frame, expected, passes=1 if tracked else 2)
+        mesh = fit_mesh(frame, expected, passes=1 if tracked else 2) if expected else None
         if mesh is None:
             if expected or frame.time_s - self._looked_s >= _RETRY_S:
                 mesh = self._find(frame)

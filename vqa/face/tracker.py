@@ -35,6 +35,12 @@ class Sighting:
     matrix: Array
     motion: Array  # as in `Step`; NaN where the face was absent just before
 
+    @property
+    def patch(self) -> Image:
+        latest = self.anchor or self.step
+        assert latest is not None
+        return latest.patch
+
 
 class FaceTracker:
     def __init__(self) -> None:

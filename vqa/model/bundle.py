@@ -1,10 +1,10 @@
-"""The model bundle: a folder of JSON and plain arrays. Opening one runs no code."""
+"""The model bundle: a folder of JSON, plain arrays and safetensors. Opening one runs no code."""
 
 import json
 import os
 import zipfile
 import zlib
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass
 from functools import lru_cache
 from pathlib import Path
 from types import NoneType, UnionType
@@ -15,13 +15,16 @@ import numpy as np
 from vqa.errors import ModelError, OutputError
 from vqa.files import atomic_path, check_free, plain
 from vqa.model.calibration import ANY_BACKEND, BackendCalibration
+from vqa.model.network import ARCHITECTURES, Network
 from vqa.model.reader import Reader
 from vqa.quality.metrics import QualityModel
 
 FORMAT_VERSION = 1
 DEFAULT_BUNDLE = Path(__file__).with_name("default")
 _INDEX, _ARRAYS, _CARD = "bundle.json", "arrays.npz", "MODEL_CARD.md"
+_WEIGHTS = {name: f"{name}.safetensors" for name in ARCHITECTURES}
 _MOST_BYTES = 2**30
+READERS = ("fusion", "video", "grey", "motion", "waveform")
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,13 @@ class Bundle:
     quality: QualityModel
     readers: dict[str, Reader]
     calibrations: dict[str, BackendCalibration]
+    networks: dict[str, Network] = field(default_factory=dict)
+
+    @property
+    def fitted_on(self) -> str:
+        """Fingerprints of the recordings that any of its models was fitted on."""
+        records = [self.provenance, *(network.provenance for network in self.networks.values())]
+        return " ".join(record.get("fitted_on", "") for record in records)
 
     @property
     def default_backend(self) -> str:
@@ -77,10 +87,12 @@ def _load(path: Path, stamps: tuple[int, ...]) -> Bundle:
             raise ModelError(
                 f"{str(path)!r} has format version {version!r}; this release reads {FORMAT_VERSION}. Upgrade rppg-vqa."
             )
+        for name, network in index.get("networks", {}).items():
+            network["weights"] = (path / _WEIGHTS[name]).read_bytes()
         with (path / _ARRAYS).open("rb") as file, np.load(file, allow_pickle=False) as arrays:
             if sum(member.file_size for member in arrays.zip.infolist()) > _MOST_BYTES:
                 raise ValueError("its arrays are larger than any model")
-            bundle: Bundle = _restored(Bundle, index, arrays)
+            bundle: Bundle = _restored(Bundle, index, dict(arrays))
         _check(bundle)
     except (
         OSError,
@@ -104,7 +116,7 @@ def _check(bundle: Bundle) -> None:
     """Parts that open one by one may still not fit together."""
     bundle.quality.ws_qm([{"face_width_px": 100.0}])
     bundle.quality.ml_qm([{"face_width_px": 100.0}])
-    if not bundle.calibrations or not {"fusion", "video", "waveform"} <= set(bundle.readers):
+    if not bundle.calibrations or not set(READERS) <= set(bundle.readers):
         raise ValueError("a reader or the calibration is missing")
     for calibration in bundle.calibrations.values():
         if calibration.score not in calibration.by_score or any(
@@ -117,16 +129,18 @@ def check_bundle_target(folder: Path, *, overwrite: bool) -> None:
     """Even `overwrite` replaces only a bundle, never a folder of something else."""
     check_free(folder, overwrite=overwrite)
     names = {path.name for path in folder.iterdir()} if folder.is_dir() else set()
-    if folder.is_file() or names - {_INDEX, _ARRAYS, _CARD}:
+    if folder.is_file() or names - {_INDEX, _ARRAYS, _CARD, *_WEIGHTS.values()}:
         raise OutputError(f"{str(folder)!r} holds something besides a model bundle. Choose another folder.")
 
 
 def save_bundle(bundle: Bundle, folder: Path, card: str, *, overwrite: bool = False) -> None:
     check_bundle_target(folder, overwrite=overwrite)
     arrays: dict[str, Any] = {}
-    index = {"format_version": FORMAT_VERSION, **_stored(bundle, arrays)}
+    index: dict[str, Any] = {"format_version": FORMAT_VERSION, **_stored(bundle, arrays)}
     with atomic_path(folder, overwrite=overwrite) as scratch:
         scratch.mkdir()
+        for name, network in index["networks"].items():
+            (scratch / _WEIGHTS[name]).write_bytes(network.pop("weights"))
         np.savez_compressed(scratch / _ARRAYS, **arrays)
         (scratch / _INDEX).write_text(json.dumps(index, indent=1) + "\n", encoding="utf-8")
         (scratch / _CARD).write_text(card, encoding="utf-8")
@@ -135,7 +149,9 @@ def save_bundle(bundle: Bundle, folder: Path, card: str, *, overwrite: bool = Fa
 def _stored(value: Any, arrays: dict[str, Any]) -> Any:
     """JSON for `value`, in which each array is replaced by its name in `arrays`."""
     if isinstance(value, np.ndarray):
-        arrays[name := f"a{len(arrays)}"] = value
+        # Several readers share one ranker, which is stored once.
+        name = next((name for name, known in arrays.items() if known is value), f"a{len(arrays)}")
+        arrays[name] = value
         return name
     if is_dataclass(value):
         return {item.name: _stored(getattr(value, item.name), arrays) for item in fields(value) if item.init}
@@ -147,7 +163,7 @@ def _stored(value: Any, arrays: dict[str, Any]) -> Any:
 def _restored(kind: Any, value: Any, arrays: Any) -> Any:
     """Our own annotations decide what is built; the file never names a class."""
     origin, arguments = get_origin(kind), get_args(kind)
-    if kind is Any:
+    if kind in (Any, bytes):
         return value
     if origin is UnionType:
         return (

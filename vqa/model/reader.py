@@ -34,7 +34,9 @@ class Reader:
         risks = self.risk.predict_rows(rows)
         # The trees follow poor video only part of the way; these factors even out coverage over risk and quality.
         poorness = np.array([_USUAL_ML_QM if quality is None else quality for quality in ml_qm])
-        fine_bpm = (np.exp(self.precision.predict_rows(rows)) + _FLOOR_BPM) * (1 + 5 * risks) * (1 + 0.8 * poorness)
+        fine_bpm = (
+            (np.exp(self.precision.predict_rows(rows)) + _FLOOR_BPM) * (1 + 5 * risks) * (1 + 0.8 * poorness)
+        )
         # Errors are tiny or huge. The huge ones begin to set the width once they are about one in ten.
         return risks, fine_bpm + 60 * np.maximum(risks - _RISK_CLASSES["trusted"], 0) ** 0.7
 

@@ -15,7 +15,7 @@ def plot_study(factors: Rows, conditions: Rows, about: str, folder: Path) -> Non
     names, backends, rises = _grid(
         [row for row in factors if row["factor"] != "original"], "factor", "rise_bpm"
     )
-    order = np.argsort(-rises.mean(1)) if names else []
+    order = np.argsort(-rises.mean(1)).tolist() if names else []
     with chart(folder / "factors.png", (11, 4.8), overwrite=True) as figure:
         axes, width = figure.subplots(), 0.84 / max(len(backends), 1)
         for index, backend in enumerate(backends):

@@ -7,6 +7,7 @@ from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from vqa.files import atomic_path
 
@@ -19,7 +20,7 @@ _SETTINGS: Any = {
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.titlelocation": "left",
-    "axes.prop_cycle": matplotlib.rcsetup.cycler("color", SERIES),
+    "axes.prop_cycle": cycler("color", SERIES),
     "grid.alpha": 0.25,
     "legend.frameon": False,
     "text.parse_math": False,  # names from users stay text

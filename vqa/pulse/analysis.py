@@ -8,18 +8,21 @@ import numpy as np
 
 from vqa.arrays import Array
 from vqa.errors import BackendError, ParameterError
-from vqa.pulse.backends import NamedBackend
+from vqa.pulse.backends import BY_MOTION, NamedBackend
 from vqa.pulse.context import Context
-from vqa.pulse.evidence import Candidates, bare_candidates
+from vqa.pulse.evidence import Candidates, bare_candidates, waveform_candidates
 from vqa.pulse.fusion import fusion
 from vqa.pulse.signals import RATE_HZ, WIDE_BAND_HZ, band_pass, even_times, resample, unit
+from vqa.pulse.sparse import sparseppg
 from vqa.pulse.spectrum import MAX_BPM, MIN_BPM
-from vqa.pulse.traces import MAX_GAP_S, Traces, face_traces
-from vqa.pulse.windows import MIN_FRAME_RATE_HZ, SHORTEST_S, backend_candidates, window_slices
+from vqa.pulse.traces import MAX_GAP_S, Traces, face_traces, in_grey
+from vqa.pulse.windows import MIN_FRAME_RATE_HZ, SHORTEST_S, window_slices
 from vqa.scan import Scan
 
-# Which reader a signal needs: fusion's own, any backend's with its video, a bare waveform's, or none.
-Kind = Literal["fusion", "video", "waveform", "rate"]
+# Which reader a signal needs: fusion's own; one that sees the video's colours, its brightness alone or its
+# motion alone; a bare waveform's; or none.
+Kind = Literal["fusion", "video", "grey", "motion", "waveform", "rate"]
+_EVIDENCE = {"video": Context.evidence, "grey": Context.luma_evidence, "motion": Context.bounce_evidence}
 _LONGEST_S = 24 * 3600
 
 
@@ -53,9 +56,10 @@ class Analysis:
 
     def run(self, backend: NamedBackend, *, keep: bool = False) -> Signal:
         """`keep` holds on to each window's analysis for the next backend, at a cost in memory."""
-        signal = Signal("fusion" if backend.function is fusion else "video")
+        signal = Signal(_kind_of(backend))
         for number, traces in enumerate(self.stretches):
-            contexts = self._contexts[number] if keep else map(Context, _windows(traces))
+            seen = in_grey(traces) if signal.kind == "grey" else traces
+            contexts = self._contexts[number] if keep and seen is traces else map(Context, _windows(seen))
             if signal.kind == "fusion":
                 for context in contexts:
                     signal.windows.append(context.candidates())
@@ -119,6 +123,12 @@ def checked_waveform(pulse: object, times_s: object) -> tuple[Array, Array]:
     return values, times
 
 
+def _kind_of(backend: NamedBackend) -> Kind:
+    if backend.function in BY_MOTION.values():
+        return "motion"
+    return "fusion" if backend.function is fusion else "grey" if backend.function is sparseppg else "video"
+
+
 def _windows(traces: Traces) -> list[Traces]:
     return [traces.part(samples) for samples in window_slices(len(traces.times_s))]
 
@@ -127,5 +137,8 @@ def _add_window(signal: Signal, pulse: Array, start_s: float, context: Context |
     wave = band_pass(unit(pulse), WIDE_BAND_HZ)
     # What is left of a plain ramp or a constant is rounding error, which must not be blown up into a signal.
     wave = unit(wave) if wave.std() > 1e-7 else np.zeros_like(wave)
-    signal.windows.append(backend_candidates(wave, start_s, context))
+    found = waveform_candidates(wave, start_s)
+    signal.windows.append(
+        found.with_evidence(_EVIDENCE[signal.kind](context, found.rates_bpm)) if context else found
+    )
     signal.waves.append(wave.astype("f4"))

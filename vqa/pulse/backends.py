@@ -3,21 +3,27 @@
 import importlib
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from importlib.metadata import entry_points
+from pathlib import Path
 from typing import Protocol
 
 import numpy as np
 
 from vqa.arrays import Array
 from vqa.errors import BackendError, VqaError
-from vqa.pulse import classical
+from vqa.model.network import ARCHITECTURES, Network
+from vqa.networks.backend import NetworkBackend, require_torch
+from vqa.pulse import classical, motion
 from vqa.pulse.fusion import fusion
+from vqa.pulse.sparse import sparseppg
 from vqa.pulse.traces import Traces
+from vqa.scan.extras import CROPS, TRACKS
 
 ENTRY_POINT_GROUP = "rppg_vqa.backends"
 DEFAULT_BACKEND = "fusion"
+MONOCHROME_BACKEND = "sparseppg"
 
 
 class Backend(Protocol):
@@ -30,7 +36,8 @@ class Backend(Protocol):
     def __call__(self, traces: Traces, /) -> Array | float: ...
 
 
-BUILT_IN: dict[str, Backend] = {
+# The quality metrics predict the error of these.
+BY_COLOUR: dict[str, Backend] = {
     DEFAULT_BACKEND: fusion,
     "green": classical.green,
     "ica": classical.ica,
@@ -39,6 +46,8 @@ BUILT_IN: dict[str, Backend] = {
     "pbv": classical.pbv,
     "lgi": classical.lgi,
 }
+BY_MOTION: dict[str, Backend] = {"mp": motion.mp, "bs": motion.bs}
+BUILT_IN = BY_COLOUR | {MONOCHROME_BACKEND: sparseppg} | BY_MOTION
 
 
 @dataclass(frozen=True)
@@ -51,8 +60,17 @@ class NamedBackend:
         return dict(getattr(self.function, "settings", {}))
 
     @property
-    def needs_crops(self) -> bool:
-        return bool(getattr(self.function, "needs_crops", False))
+    def network(self) -> Network | None:
+        return self.function.network if isinstance(self.function, NetworkBackend) else None
+
+    @property
+    def extras(self) -> list[str]:
+        """What the scan must keep for it."""
+        if self.network:
+            return [self.network.extra]
+        if self.function in BY_MOTION.values():
+            return [TRACKS]
+        return [CROPS] if getattr(self.function, "needs_crops", False) else []
 
     def run(self, traces: Traces) -> Array | float:
         """Call the backend, and hold it to the protocol."""
@@ -76,11 +94,14 @@ class NamedBackend:
 
 def backend_names() -> list[str]:
     plug_ins = {point.name for point in entry_points(group=ENTRY_POINT_GROUP)}
-    return [*BUILT_IN, *sorted(plug_ins - set(BUILT_IN))]
+    return list(dict.fromkeys([*BUILT_IN, *ARCHITECTURES, *sorted(plug_ins)]))
 
 
-def find_backend(backend: str | Backend) -> NamedBackend:
-    """A built-in name, a plug-in's name, `module:function`, or the function itself."""
+def find_backend(backend: str | Backend, networks: Mapping[str, Network] | None = None) -> NamedBackend:
+    """By a built-in or a plug-in's name, `module:function` or `network:checkpoint.pth`, or the function itself.
+
+    `networks` are a bundle's; by default the shipped one's.
+    """
     if callable(backend):
         known = [name for name, function in BUILT_IN.items() if function is backend]
         own_name = getattr(backend, "__qualname__", type(backend).__qualname__)
@@ -88,6 +109,16 @@ def find_backend(backend: str | Backend) -> NamedBackend:
     name = str(backend)
     if name.lower() in BUILT_IN:
         return NamedBackend(name.lower(), BUILT_IN[name.lower()])
+    architecture, _, checkpoint = name.partition(":")
+    if name.lower() in ARCHITECTURES:
+        return _stored_network(name.lower(), networks)
+    if architecture.lower() in ARCHITECTURES and checkpoint.lower().endswith((".pth", ".pt")):
+        require_torch(architecture)
+        from vqa.networks.storage import read_checkpoint
+
+        return NamedBackend(name, NetworkBackend(read_checkpoint(architecture.lower(), Path(checkpoint))))
+    if name.lower().endswith((".pth", ".pt")):
+        raise BackendError(f"A checkpoint does not say what it is. Write deepphys:{name} or tscan:{name}.")
     for point in entry_points(group=ENTRY_POINT_GROUP, name=name):
         return _loaded(name, point.load)
     if ":" not in name:
@@ -95,6 +126,18 @@ def find_backend(backend: str | Backend) -> NamedBackend:
             f"Unknown backend {name!r}. Choose {', '.join(backend_names())} or module:function."
         )
     return _loaded(name, lambda: _imported(*name.split(":", 1)))
+
+
+def _stored_network(name: str, networks: Mapping[str, Network] | None) -> NamedBackend:
+    from vqa.model.bundle import load_bundle
+
+    networks = load_bundle().networks if networks is None else networks
+    if name not in networks:
+        raise BackendError(
+            f"The model has no weights for {name}. Train them with: vqa train DATASET --network {name} -o MODEL"
+        )
+    require_torch(name)
+    return NamedBackend(name, NetworkBackend(networks[name]))
 
 
 def _imported(module: str, attribute: str) -> Backend:

@@ -6,11 +6,12 @@ from dataclasses import fields
 
 import numpy as np
 
+from vqa.arrays import Array
 from vqa.errors import BackendError
 from vqa.pulse.backends import Backend, NamedBackend, find_backend
 from vqa.pulse.signals import RATE_HZ, band_pass
 from vqa.pulse.spectrum import GRID_BPM, peaks, power
-from vqa.pulse.traces import Traces, face_traces
+from vqa.pulse.traces import Traces, extra, face_traces
 from vqa.scan import scan_video
 
 _RATES_BPM = (62.0, 104.0)
@@ -41,22 +42,25 @@ def check_backend(backend: str | Backend) -> None:
             face_width_px=120,
             exposure=0.85,
         )
-        traces = face_traces(scan_video(Clip(portrait, scene).video(), crops=named.needs_crops))[0]
+        traces = face_traces(scan_video(Clip(portrait, scene).video(), extras=named.extras))[0]
         _check_rate(named, traces, rate_bpm)
     named.run(traces.part(slice(round(6 * RATE_HZ))))
     frozen = copy.deepcopy(traces)
-    for values in (frozen.skin_rgb, frozen.cells, frozen.background, frozen.motion, frozen.crops):
-        if values is not None:
+    for values in _arrays(frozen, named):
+        if values.ndim > 1:
             values[:] = values[0]
     named.run(frozen)
+
+
+def _arrays(traces: Traces, backend: NamedBackend) -> list[Array]:
+    own = [value for item in fields(traces) if isinstance(value := getattr(traces, item.name), np.ndarray)]
+    return own + [extra(traces, name) for name in backend.extras]
 
 
 def _check_rate(backend: NamedBackend, traces: Traces, rate_bpm: float) -> None:
     given = copy.deepcopy(traces)
     result = backend.run(given)
-    if not all(
-        np.array_equal(getattr(given, item.name), getattr(traces, item.name)) for item in fields(traces)
-    ):
+    if not all(map(np.array_equal, _arrays(given, backend), _arrays(traces, backend))):
         raise BackendError(f"Backend {backend.name!r} changes its input. Work on a copy.")
     if not np.allclose(result, backend.run(given), rtol=1e-3, atol=1e-4 * np.std(result), equal_nan=True):
         raise BackendError(

@@ -45,7 +45,7 @@ class Context:
     def candidates(self) -> Candidates:
         """Fusion's candidates, drawn from all of its views."""
         saliences = [spectrum.power / np.sqrt(spectrum.floor) for spectrum in self._spectra]
-        summits_bpm = candidate_rates(sum(salience / salience[IN_BAND].sum() for salience in saliences))
+        summits_bpm = candidate_rates(np.sum([item / item[IN_BAND].sum() for item in saliences], axis=0))
         wave = unit(self.blend)
         evidence = waveform_evidence(wave, Spectrum(power(levelled(wave)), self._duration_s), summits_bpm)
         # Each view places the peak; the clearer its peak, the more it counts.
@@ -81,6 +81,25 @@ class Context:
         if not self.views.background.any():
             columns["background_ratio"] = columns["background_prominence"] = np.full(len(rates_bpm), np.nan)
         return columns | {"frame_rate_hz": np.full(len(rates_bpm), min(self._traces.frame_rate_hz, 24))}
+
+    def luma_evidence(self, rates_bpm: Array) -> Columns:
+        """The part that means something without colour."""
+        colours = ("chroma", "matched", "pos_", "best_", "mean_", "red_", "blue_", "raw_chroma")
+        return {
+            name: values for name, values in self.evidence(rates_bpm).items() if not name.startswith(colours)
+        }
+
+    def bounce_evidence(self, rates_bpm: Array) -> Columns:
+        """A beat moves the head very little, and mostly upward. A nod or a shaking hand does neither."""
+        sideways, upward, roll = np.log(
+            np.sqrt(power(self.views.motion[:, :3])[index_of(rates_bpm)]) + _TINY
+        ).T
+        others = self.evidence(rates_bpm)
+        return {name: others[name] for name in ("jump_prominence", "jump_comb", "frame_rate_hz")} | {
+            "bounce_size": upward,
+            "sideways_ratio": sideways - upward,
+            "roll_ratio": roll - upward,
+        }
 
     def _colour_evidence(self, rates_bpm: Array) -> Columns:
         views, window = self.views, taper(len(self.views.raw), 0.5)

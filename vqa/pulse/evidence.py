@@ -112,7 +112,9 @@ def waveform_candidates(wave: Array, start_s: float) -> Candidates:
     summits_bpm = candidate_rates(spectrum.power / np.sqrt(spectrum.floor))
     rates_bpm = spectrum.centred(summits_bpm)
     evidence = waveform_evidence(wave, spectrum, summits_bpm) | {"lean_bpm": np.abs(rates_bpm - summits_bpm)}
-    return bare_candidates(start_s, start_s + len(wave) / RATE_HZ, rates_bpm).with_evidence(evidence).distinct()
+    return (
+        bare_candidates(start_s, start_s + len(wave) / RATE_HZ, rates_bpm).with_evidence(evidence).distinct()
+    )
 
 
 def candidate_rates(salience: Array) -> Array:

@@ -1,12 +1,13 @@
 """A scan's colours and movements as evenly sampled signals, which is what backends work on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from vqa.arrays import Array
 from vqa.pulse.signals import RATE_HZ, even_times, resample
+from vqa.scan.extras import CROPS, THUMBNAIL_SCALE, THUMBNAILS, TRACKS
 from vqa.scan.record import BLOCKS_PER_SIDE, Scan, repeated
 
 _MIN_CELLS = 3
@@ -25,7 +26,12 @@ class Traces:
     motion: Array  # samples x 6: x and y in face widths, roll, two log scales, and shear
     frame_change: Array  # samples: how much the whole picture changed, in grey levels
     frame_rate_hz: float  # the video's own, not counting repeated frames
-    crops: Array | None = None  # samples x 112 x 96 x 3: the upright face, if the backend asks for it
+    _extras: dict[str, Array] = field(default_factory=dict, repr=False)  # what the backend asked for
+
+    @property
+    def crops(self) -> Array | None:
+        """Samples x 112 x 96 x 3: the upright face, for a backend with `needs_crops`."""
+        return self._extras.get(CROPS)
 
     @property
     def sample_rate_hz(self) -> float:
@@ -46,8 +52,26 @@ class Traces:
             self.motion[samples],
             self.frame_change[samples],
             self.frame_rate_hz,
-            None if self.crops is None else self.crops[samples],
+            {name: values[samples] for name, values in self._extras.items()},
         )
+
+
+def extra(traces: Traces, name: str) -> Array:
+    """What a built-in backend asked the scan to keep."""
+    return traces._extras[name]
+
+
+def in_grey(traces: Traces) -> Traces:
+    """As a monochrome camera would have seen it."""
+    to_grey = np.outer([0.299, 0.587, 0.114], np.ones(3))
+    # A channel's share of a relative change is its share of the light.
+    shares = to_grey * traces.skin_rgb.mean(0)[:, None]
+    return replace(
+        traces,
+        skin_rgb=traces.skin_rgb @ to_grey,
+        cells=traces.cells @ (shares / shares.sum(0)).astype("f4"),
+        background=traces.background @ to_grey,
+    )
 
 
 def face_traces(scan: Scan, min_duration_s: float = 0.0) -> list[Traces]:
@@ -55,13 +79,13 @@ def face_traces(scan: Scan, min_duration_s: float = 0.0) -> list[Traces]:
     seen = np.flatnonzero(scan.frames["face"] & ((scan.frames["cell_skin"] > 0).sum(1) >= _MIN_CELLS))
     stretches = np.split(seen, np.flatnonzero(np.diff(scan.times_s[seen]) > MAX_GAP_S) + 1)
     return [
-        _traces(scan.frames[part], None if scan.crops is None else scan.crops[part])
+        _traces(scan.frames[part], {name: values[part] for name, values in scan.extras.items()})
         for part in stretches
         if len(part) > 2 and np.ptp(scan.times_s[part]) + scan.step_s >= min_duration_s
     ]
 
 
-def _traces(frames: Array, crops: Array | None) -> Traces:
+def _traces(frames: Array, extras: dict[str, Array]) -> Traces:
     times_s = frames["time_s"]
     grid_s = even_times(times_s)
     # Summing changes, not levels, lets a cell come and go without a step in the mean.
@@ -83,10 +107,24 @@ def _traces(frames: Array, crops: Array | None) -> Traces:
         resample(times_s, _summed(np.nan_to_num(frames["motion"][1:])), grid_s),
         resample(times_s[1:], np.nan_to_num(frames["change"][1:]), grid_s),
         float(np.sum(~repeated(frames)[1:]) / np.ptp(times_s)),
-        None
-        if crops is None
-        else crops[np.rint(np.interp(grid_s, times_s, np.arange(len(crops)))).astype(int)],
+        {name: _evenly(name, values, times_s, grid_s) for name, values in extras.items()},
     )
+
+
+def _evenly(name: str, values: Array, times_s: Array, grid_s: Array) -> Array:
+    if name == TRACKS:
+        steps = values[1:]
+        known = np.isfinite(steps)
+        # A point that is lost for a moment moves with the others.
+        shared = np.nansum(steps, axis=1) / np.maximum(known.sum(1), 1)
+        places = resample(times_s, _summed(np.where(known, steps, shared[:, None])), grid_s)
+        return places[:, known.mean(0) > 0.5]
+    if name == THUMBNAILS:
+        even = np.empty((len(grid_s), *values.shape[1:]), "f4")
+        for row in range(values.shape[1]):  # a row at a time, to keep the temporaries small
+            even[:, row] = resample(times_s, values[:, row] / THUMBNAIL_SCALE, grid_s)
+        return even
+    return values[np.rint(np.interp(grid_s, times_s, np.arange(len(values)))).astype(int)]
 
 
 def _background_steps(frames: Array) -> Array:

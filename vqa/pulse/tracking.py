@@ -77,7 +77,7 @@ def _support(
     for group in groups:
         votes = [
             _closeness(rates_bpm[index], rates_bpm[other], apart_s[other]) @ chances[other]
-            for other in np.flatnonzero(group)
+            for other in np.flatnonzero(group).tolist()
         ]
         weights = 1 / (apart_s[group] + 5)
         supports.append(weights @ votes / weights.sum() if votes else np.full(len(rates_bpm[index]), np.nan))

@@ -1,8 +1,5 @@
-"""Cutting a stretch of signal into windows, and gathering each window's candidates."""
+"""Cutting a stretch of signal into windows."""
 
-from vqa.arrays import Array
-from vqa.pulse.context import Context
-from vqa.pulse.evidence import Candidates, waveform_candidates
 from vqa.pulse.signals import RATE_HZ
 
 WINDOW_S = 10.0
@@ -22,9 +19,3 @@ def window_slices(count: int) -> list[slice]:
     if count - length - starts[-1] > _LOOSE_END_S * RATE_HZ:
         starts.append(count - length)
     return [slice(start, start + length) for start in starts]
-
-
-def backend_candidates(wave: Array, start_s: float, context: Context | None) -> Candidates:
-    """A waveform's own candidates, and what the video says of them if there is one."""
-    found = waveform_candidates(wave, start_s)
-    return found.with_evidence(context.evidence(found.rates_bpm)) if context else found

@@ -1,6 +1,6 @@
 """What one pass keeps of a video: about 1.5 kB a frame, and no picture."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -35,7 +35,7 @@ class Scan:
     height_px: int
     bit_rate_bps: float | None = None
     faults: frozenset[str] = frozenset()
-    crops: Array | None = None  # the upright face in each frame, only for a backend that asks
+    extras: dict[str, Array] = field(default_factory=dict)  # one row per frame; see `vqa.scan.extras`
 
     @property
     def times_s(self) -> Array:
@@ -57,8 +57,8 @@ class Scan:
     def between(self, start_s: float, end_s: float) -> "Scan":
         first, last = np.searchsorted(self.times_s, [start_s - 1e-6, end_s - 1e-6])
         within = (self.samples["time_s"] >= start_s - 1e-6) & (self.samples["time_s"] < end_s)
-        crops = None if self.crops is None else self.crops[first:last]
-        return replace(self, frames=self.frames[first:last], samples=self.samples[within], crops=crops)
+        extras = {name: values[first:last] for name, values in self.extras.items()}
+        return replace(self, frames=self.frames[first:last], samples=self.samples[within], extras=extras)
 
 
 def repeated(frames: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Generator
+from collections.abc import Collection, Generator
 
 import cv2
 import numpy as np
@@ -13,13 +13,13 @@ from vqa.face.geometry import bounds
 from vqa.face.mesh import Mesh
 from vqa.face.skin import Segmenter, segment_by_colour
 from vqa.face.tracker import FaceTracker, Sighting
+from vqa.scan.extras import make_recorder
 from vqa.scan.record import BLOCKS_PER_SIDE, CELLS_PER_SIDE, FRAME, Scan
 from vqa.scan.samples import SAMPLE, Detail, sample_face, sample_scene
 from vqa.video import Frame, Video
 
 _MIN_CELL_SKIN = 0.15
 _SCENE_SIDE_PX = 160
-_NO_CROP = np.zeros((*PATCH[::-1], 3), "u1")
 # Tracking fails on every frame of a very bad video; sampling each would only cost time.
 _MIN_SAMPLE_STEP_S = 0.2
 _FACELESS_SAMPLE_STEP_S = 1.0
@@ -29,7 +29,7 @@ class Scanner:
     """Feed frames with `add`. With `keep_s`, older frames are forgotten and memory stays constant."""
 
     def __init__(
-        self, *, segmenter: Segmenter | None = None, keep_s: float = math.inf, crops: bool = False
+        self, *, segmenter: Segmenter | None = None, keep_s: float = math.inf, extras: Collection[str] = ()
     ) -> None:
         self._segmenter = segmenter or segment_by_colour
         self._keep_s = keep_s
@@ -40,15 +40,16 @@ class Scanner:
         self._detail: Detail | None = None
         self._scene: Image | None = None
         self._size = (0, 0)
-        self._crops: deque[Image] | None = deque() if crops else None
+        self._recorders = {name: make_recorder(name) for name in extras}
+        self._extras: dict[str, deque[Array]] = {name: deque() for name in extras}
 
     def add(self, frame: Frame) -> None:
         row = np.zeros((), FRAME)
         row["time_s"] = frame.time_s
         row["cells"] = row["motion"] = row["strain"] = row["box"] = row["change"] = np.nan
         self._size = (frame.width, frame.height)
-        if self._crops is not None:
-            self._crops.append(_NO_CROP)
+        for name, recorder in self._recorders.items():
+            self._extras[name].append(recorder.blank)
         if min(self._size) >= 16:
             scene = self._add_scene(frame, row)
             if self._detail:
@@ -61,8 +62,8 @@ class Scanner:
         self._frames.append(row)
         while self._frames[0]["time_s"] < frame.time_s - self._keep_s:
             self._frames.popleft()
-            if self._crops:
-                self._crops.popleft()
+            for values in self._extras.values():
+                values.popleft()
         while self._samples and self._samples[0]["time_s"] < frame.time_s - self._keep_s:
             self._samples.popleft()
 
@@ -74,10 +75,10 @@ class Scanner:
         samples = np.array(
             [tuple(row.get(name, np.nan) for name in SAMPLE.names or ()) for row in rows], SAMPLE
         )
-        crops = np.array(self._crops) if self._crops else None
+        extras = {name: np.array(values) for name, values in self._extras.items()}
         if video is None:
-            return Scan(frames, samples, *self._size, crops=crops)
-        return Scan(frames, samples, *self._size, video.bit_rate_bps, frozenset(video.faults), crops)
+            return Scan(frames, samples, *self._size, extras=extras)
+        return Scan(frames, samples, *self._size, video.bit_rate_bps, frozenset(video.faults), extras)
 
     def _add_scene(self, frame: Frame, row: Array) -> Image:
         scene = frame.sample(2 * max(1, round(max(self._size) / _SCENE_SIDE_PX / 2)))
@@ -98,8 +99,8 @@ class Scanner:
             parts = self._segmenter(frame, anchor)
             followed = self._cells.restart(anchor.patch, parts.skin, followed)
             self._add_sample(frame, scene, anchor.mesh, sample_face(anchor, parts))
-        if self._crops and (latest := anchor or step):
-            self._crops[-1] = latest.patch
+        for name, recorder in self._recorders.items():
+            self._extras[name][-1] = recorder.add(frame, sighting)
         box = np.divide(bounds(sighting.matrix, PATCH), self._size * 2)
         row["face"], row["person"], row["box"] = True, subject.person, box
         row["motion"], row["strain"] = sighting.motion, step.strain if step else np.nan
@@ -154,12 +155,12 @@ def scan_video(
     video: Video,
     *,
     segmenter: Segmenter | None = None,
-    crops: bool = False,
+    extras: Collection[str] = (),
     first_s: float | None = None,
     progress: Progress | None = None,
 ) -> Scan:
     """Scan a whole video, or its first `first_s` seconds."""
-    scanner = Scanner(segmenter=segmenter, crops=crops)
+    scanner = Scanner(segmenter=segmenter, extras=extras)
     frames = iter(video)
     try:
         for frame in frames:

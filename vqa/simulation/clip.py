@@ -67,7 +67,7 @@ class Clip:
             ]
         )
         weights, layers = _stacked(self._colour)
-        grid = np.dstack(np.indices((height, width), "f4")[::-1])
+        grid = np.dstack(list(np.indices((height, width), "f4")[::-1]))
         sensor = _Sensor(self.scene, self._colour[0][1])
         for index, time_s in enumerate(self.times_s):
             shift = (moves[index] * np.float32(self.puppet.width_px) @ fields).reshape(*coarse[::-1], 2)

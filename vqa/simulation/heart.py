@@ -54,7 +54,7 @@ def make_heart(
     # Fast hearts vary less from beat to beat.
     calm = min(1.0, (65 / rate_bpm) ** 1.5)
     if donors and rng.random() < 0.6:
-        donor = donors[rng.integers(len(donors))]
+        donor = donors[int(rng.integers(len(donors)))]
         intervals = np.resize(np.roll(donor.intervals, rng.integers(len(donor.intervals))), count)
         intervals = 1 + (intervals - 1) * calm * rng.uniform(0.4, 1)
         harmonics = donor.harmonics

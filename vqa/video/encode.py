@@ -61,6 +61,8 @@ def write_video(
     with atomic_path(path, overwrite=overwrite) as scratch:
         try:
             with av.open(f"file:{scratch}", "w", format=container_format) as container:
+                if av.Codec(encoding.codec, "w").name not in container.supported_codecs:
+                    raise OutputError(f"{path.suffix} cannot hold {encoding.codec}. End the name in .mkv.")
                 rate = Fraction(1 / step_s).limit_denominator(1001)
                 stream = container.add_stream(encoding.codec, rate, dict(encoding.options))
                 assert isinstance(stream, av.VideoStream)
@@ -83,9 +85,7 @@ def write_video(
                     picture.pts, picture.time_base = round(time_s / _TIME_BASE), _TIME_BASE
                     container.mux(stream.encode(picture))
                 container.mux(stream.encode(None))
-        except (av.FFmpegError, ValueError) as error:
-            if not isinstance(error, av.FFmpegError) and "codec" not in str(error):
-                raise
+        except av.FFmpegError as error:
             raise OutputError(
                 f"Cannot write {str(path)!r} with {encoding.codec}: {error}. Try .mkv."
             ) from error

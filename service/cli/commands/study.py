@@ -19,7 +19,7 @@ def command(
         list[str] | None, typer.Option(help="A condition of your own, such as fps=0.5. Repeatable.")
     ] = None,
     backend: Annotated[
-        list[str] | None, typer.Option(help="Repeatable. Default: every built-in one.")
+        list[str] | None, typer.Option(help="Repeatable. Default: every built-in one but the networks.")
     ] = None,
     only: options.Only = None,
     limit: Annotated[int | None, typer.Option(min=1, help="Use at most this many recordings.")] = None,

@@ -1,0 +1,166 @@
+"""Every backend side by side, on unseen simulated people and on the one real clip with a stated rate.
+
+python -m benchmarks.backends [accuracy] [monochrome] [bands] [augmentation] [speed]
+"""
+
+import time
+from functools import cache
+
+import numpy as np
+
+import vqa
+from benchmarks.common import SCANS, STILL, WORK, chosen_parts, print_markdown, require
+from conformal import calibrate_band, score_scales
+from degradations import Recipe
+from vqa.arrays import Array
+from vqa.datasets import Recording, read_dataset
+from vqa.experiments.cases import Case
+from vqa.experiments.fit_calibration import aligned_reference
+from vqa.experiments.observation import Observation, Plan, observe_cases
+from vqa.experiments.scoring import figures, labelled_only, results_of
+from vqa.experiments.splits import selected
+from vqa.experiments.study import spread
+from vqa.experiments.train_network import fit_on_recordings, score_network
+from vqa.experiments.trials import make_trials
+from vqa.meter import Intervals
+from vqa.model.bundle import load_bundle
+from vqa.networks.backend import NetworkBackend
+from vqa.pulse.backends import BUILT_IN, NamedBackend, find_backend
+
+_CANS = ("deepphys", "tscan")
+_NARROW_BPM, _FAST_BPM = (55, 80), 100
+
+
+def _names() -> tuple[str, ...]:
+    return (*BUILT_IN, *load_bundle().networks)
+
+
+def _split(split: str) -> list[Recording]:
+    require(WORK / "mixed")
+    return selected(read_dataset(WORK / "mixed"), [f"split={split}"])
+
+
+@cache
+def _observed(split: str, names: tuple[str, ...]) -> list[Observation]:
+    return observe_cases(list(map(Case, _split(split))), Plan(list(map(find_backend, names)), SCANS))[0]
+
+
+def _results(observations: list[Observation], name: str) -> Array:
+    bundle = load_bundle()
+    return results_of(make_trials(observations, name, bundle), Intervals(bundle.calibrations[name], 0.9, 5.0))
+
+
+def _windows(results: Array) -> Array:
+    return labelled_only(results[results["unit"] == "window"])
+
+
+def _interval_figures(results: Array) -> list[str]:
+    found = figures(_windows(results))
+    bloodless = results[~results["has_pulse"] & (results["unit"] == "recording")]["status"]
+    return [
+        *(f"{found[key]:.0%}".replace("nan%", "-") for key in ("share_ok", "share_no_reading", "coverage")),
+        f"{found['median_width_bpm']:.1f}",
+        f"{found['ok_within_5_bpm']:.1%}".replace("nan%", "-"),
+        f"{np.sum(bloodless == 'ok')} of {len(bloodless)}",
+    ]
+
+
+_INTERVAL_COLUMNS = ("`ok`", "`no_reading`", "Coverage", "Median width", "`ok` within 5 bpm", "`ok` without a pulse")
+
+
+def accuracy() -> None:
+    observations = _observed("test", _names())
+    faults = {item.id: (item.metadata or {})["faults"] for item in observations}
+    errors, intervals = [], []
+    for name in _names():
+        results = _results(observations, name)
+        windows = _windows(results)
+        groups = [windows, windows[windows["skin_tone"] == "dark"]]
+        for fault in ("compression", "unsteady_light", "motion", "none"):
+            groups.append(windows[[fault in faults[recording] for recording in windows["id"]]])
+        errors.append((f"`{name}`", *(f"{figures(group)['mae_all_bpm']:.1f}" for group in groups)))
+        intervals.append((f"`{name}`", *_interval_figures(results)))
+    errors.append(("Guessing the mean", *(f"{figures(group)['guess_mean_mae_bpm']:.1f}" for group in groups)))
+    errors.append(("Windows", *map(len, groups)))
+    print_markdown(("MAE, bpm", "All", "Dark skin", "Compressed", "Changing light", "Motion", "No fault"), errors)
+    print_markdown(("At 90%", *_INTERVAL_COLUMNS), intervals)
+
+
+def monochrome() -> None:
+    names = ("sparseppg", "fusion", "green", "pos")
+    cases = [Case(item, Recipe.parse(["monochrome=luma"]), 20) for item in spread(_split("test"), 90)]
+    observations = observe_cases(cases, Plan(list(map(find_backend, names)), SCANS))[0]
+    by_name = {name: _results(observations, name) for name in names}
+    print_markdown(
+        (f"{len(observations)} recordings in grey", "MAE, bpm", *_INTERVAL_COLUMNS),
+        (
+            (f"`{name}`", f"{figures(_windows(results))['mae_all_bpm']:.1f}", *_interval_figures(results))
+            for name, results in by_name.items()
+        ),
+    )
+
+
+def _waves(observations: list[Observation], name: str) -> dict[str, Array]:
+    rows = [
+        (trial.wave, reference, trial.observation.person, trial.reading.ml_qm, trial.reading.band_scale)
+        for trial in make_trials(observations, name, load_bundle())
+        if trial.reading and (reference := aligned_reference(trial)) is not None and len(reference) == 300
+    ]
+    waves, references, people, ml_qm, own = map(np.array, zip(*rows, strict=True))
+    scales = {"absolute": np.ones(len(rows)), "quality-aware": score_scales("quality_aware", quality=ml_qm), "shipped": own}
+    return {"waves": waves, "references": references, "people": people, "ml_qm": ml_qm, **scales}
+
+
+def bands() -> None:
+    rows = []
+    for name in _CANS:
+        known, new = _waves(_observed("calibrate", _CANS), name), _waves(_observed("test", _names()), name)
+        errors = np.abs(new["waves"] - new["references"])
+        best, _, worst = np.array_split(np.argsort(new["ml_qm"]), 3)
+        for score in ("absolute", "quality-aware", "shipped"):
+            band = calibrate_band(known["waves"], known["references"], people=known["people"], scales=known[score])
+            for level in (0.8, 0.9):
+                reaches = band.half_widths(level, scales=new[score])
+                inside = errors <= reaches[:, None]
+                coverages = (f"{inside[part].mean():.1%}" for part in (slice(None), best, worst))
+                rows.append((f"`{name}`", score, f"{level:.0%}", f"{errors.mean():.2f}", f"{2 * reaches.mean():.2f}", *coverages))
+    print_markdown(("Network", "Scale", "Level", "MAE", "Mean width", "Coverage", "Best third", "Worst third"), rows)
+
+
+def augmentation() -> None:
+    from vqa.networks.fit import Training
+
+    def between(split: str, low_bpm: float, high_bpm: float) -> list[Recording]:
+        return [
+            item for item in _split(split) if (truth := item.reference()) and low_bpm <= truth.rate_bpm(0, 10) <= high_bpm
+        ]
+
+    rows = []
+    for augment in (False, True):
+        network = fit_on_recordings(Training("rpnet", steps=600, augment=augment), between("train", *_NARROW_BPM), SCANS)[0]
+        backend = NamedBackend("rpnet", NetworkBackend(network))
+        scores = (score_network(backend, between("test", *band), load_bundle(), SCANS) for band in (_NARROW_BPM, (_FAST_BPM, 200)))
+        cells = (f"{score['test_mae_bpm']} ({score['test_windows']} windows)" for score in scores)
+        rows.append(("With speed and modulation" if augment else "Without", *cells))
+    narrow = "{} to {} bpm".format(*_NARROW_BPM)
+    print_markdown((f"RPNet trained on {narrow}", f"MAE at {narrow}", f"MAE above {_FAST_BPM} bpm"), rows)
+
+
+def speed() -> None:
+    require(STILL)
+    rows, usual_s = [], 0.0
+    for name in _names():
+        times_s = []
+        for _ in range(3):
+            start_s = time.perf_counter()
+            result = vqa.measure(STILL, backend=name)
+            times_s.append(time.perf_counter() - start_s)
+        usual_s = usual_s or min(times_s)
+        reading = "-" if result.interval_bpm is None else "{} ({} to {})".format(result.heart_rate_bpm, *result.interval_bpm)
+        rows.append((f"`{name}`", f"`{result.status}`", reading, f"{min(times_s) / usual_s:.1f}"))
+    print_markdown((f"Real `{STILL.name}`", "Status", "Rate and interval, bpm", "Time against `fusion`"), rows)
+
+
+if __name__ == "__main__":
+    for part in chosen_parts(accuracy, monochrome, bands, augmentation, speed):
+        part()

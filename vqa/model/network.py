@@ -1,0 +1,34 @@
+"""A trained network as a bundle stores it. Nothing here needs torch."""
+
+import hashlib
+from dataclasses import dataclass, field
+from typing import Any
+
+from vqa.scan.extras import THUMBNAILS, held_box
+
+ARCHITECTURES = ("deepphys", "tscan", "rpnet", "st2s")
+
+
+@dataclass(frozen=True)
+class Network:
+    architecture: str
+    width: int  # filters in the first layer
+    side_px: int
+    # "tracked": the upright face, as we train on. "held": a fixed box around it, as rPPG-Toolbox does.
+    framing: str
+    weights: bytes = field(repr=False)  # safetensors
+    provenance: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        known = self.architecture in ARCHITECTURES and self.framing in ("tracked", "held")
+        if not (known and 1 <= self.width <= 256 and 16 <= self.side_px <= 256):
+            raise ValueError(f"the network {self.architecture!r} is of an unknown kind or size")
+
+    @property
+    def digest(self) -> str:
+        return hashlib.sha256(self.weights).hexdigest()[:12]
+
+    @property
+    def extra(self) -> str:
+        """What the scan must keep for it."""
+        return THUMBNAILS if self.framing == "tracked" else held_box(self.side_px)

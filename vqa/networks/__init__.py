@@ -1,0 +1,1 @@
+"""Neural backends and their training. Only `backend` can be imported without the `networks` extra."""
