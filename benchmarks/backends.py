@@ -65,7 +65,14 @@ def _interval_figures(results: Array) -> list[str]:
     ]
 
 
-_INTERVAL_COLUMNS = ("`ok`", "`no_reading`", "Coverage", "Median width", "`ok` within 5 bpm", "`ok` without a pulse")
+_INTERVAL_COLUMNS = (
+    "`ok`",
+    "`no_reading`",
+    "Coverage",
+    "Median width",
+    "`ok` within 5 bpm",
+    "`ok` without a pulse",
+)
 
 
 def accuracy() -> None:
@@ -82,7 +89,9 @@ def accuracy() -> None:
         intervals.append((f"`{name}`", *_interval_figures(results)))
     errors.append(("Guessing the mean", *(f"{figures(group)['guess_mean_mae_bpm']:.1f}" for group in groups)))
     errors.append(("Windows", *map(len, groups)))
-    print_markdown(("MAE, bpm", "All", "Dark skin", "Compressed", "Changing light", "Motion", "No fault"), errors)
+    print_markdown(
+        ("MAE, bpm", "All", "Dark skin", "Compressed", "Changing light", "Motion", "No fault"), errors
+    )
     print_markdown(("At 90%", *_INTERVAL_COLUMNS), intervals)
 
 
@@ -107,7 +116,11 @@ def _waves(observations: list[Observation], name: str) -> dict[str, Array]:
         if trial.reading and (reference := aligned_reference(trial)) is not None and len(reference) == 300
     ]
     waves, references, people, ml_qm, own = map(np.array, zip(*rows, strict=True))
-    scales = {"absolute": np.ones(len(rows)), "quality-aware": score_scales("quality_aware", quality=ml_qm), "shipped": own}
+    scales = {
+        "absolute": np.ones(len(rows)),
+        "quality-aware": score_scales("quality_aware", quality=ml_qm),
+        "shipped": own,
+    }
     return {"waves": waves, "references": references, "people": people, "ml_qm": ml_qm, **scales}
 
 
@@ -118,13 +131,26 @@ def bands() -> None:
         errors = np.abs(new["waves"] - new["references"])
         best, _, worst = np.array_split(np.argsort(new["ml_qm"]), 3)
         for score in ("absolute", "quality-aware", "shipped"):
-            band = calibrate_band(known["waves"], known["references"], people=known["people"], scales=known[score])
+            band = calibrate_band(
+                known["waves"], known["references"], people=known["people"], scales=known[score]
+            )
             for level in (0.8, 0.9):
                 reaches = band.half_widths(level, scales=new[score])
                 inside = errors <= reaches[:, None]
                 coverages = (f"{inside[part].mean():.1%}" for part in (slice(None), best, worst))
-                rows.append((f"`{name}`", score, f"{level:.0%}", f"{errors.mean():.2f}", f"{2 * reaches.mean():.2f}", *coverages))
-    print_markdown(("Network", "Scale", "Level", "MAE", "Mean width", "Coverage", "Best third", "Worst third"), rows)
+                rows.append(
+                    (
+                        f"`{name}`",
+                        score,
+                        f"{level:.0%}",
+                        f"{errors.mean():.2f}",
+                        f"{2 * reaches.mean():.2f}",
+                        *coverages,
+                    )
+                )
+    print_markdown(
+        ("Network", "Scale", "Level", "MAE", "Mean width", "Coverage", "Best third", "Worst third"), rows
+    )
 
 
 def augmentation() -> None:
@@ -132,14 +158,21 @@ def augmentation() -> None:
 
     def between(split: str, low_bpm: float, high_bpm: float) -> list[Recording]:
         return [
-            item for item in _split(split) if (truth := item.reference()) and low_bpm <= truth.rate_bpm(0, 10) <= high_bpm
+            item
+            for item in _split(split)
+            if (truth := item.reference()) and low_bpm <= truth.rate_bpm(0, 10) <= high_bpm
         ]
 
     rows = []
     for augment in (False, True):
-        network = fit_on_recordings(Training("rpnet", steps=600, augment=augment), between("train", *_NARROW_BPM), SCANS)[0]
+        network = fit_on_recordings(
+            Training("rpnet", steps=600, augment=augment), between("train", *_NARROW_BPM), SCANS
+        )[0]
         backend = NamedBackend("rpnet", NetworkBackend(network))
-        scores = (score_network(backend, between("test", *band), load_bundle(), SCANS) for band in (_NARROW_BPM, (_FAST_BPM, 200)))
+        scores = (
+            score_network(backend, between("test", *band), load_bundle(), SCANS)
+            for band in (_NARROW_BPM, (_FAST_BPM, 200))
+        )
         cells = (f"{score['test_mae_bpm']} ({score['test_windows']} windows)" for score in scores)
         rows.append(("With speed and modulation" if augment else "Without", *cells))
     narrow = "{} to {} bpm".format(*_NARROW_BPM)
@@ -156,9 +189,15 @@ def speed() -> None:
             result = vqa.measure(STILL, backend=name)
             times_s.append(time.perf_counter() - start_s)
         usual_s = usual_s or min(times_s)
-        reading = "-" if result.interval_bpm is None else "{} ({} to {})".format(result.heart_rate_bpm, *result.interval_bpm)
+        reading = (
+            "-"
+            if result.interval_bpm is None
+            else "{} ({} to {})".format(result.heart_rate_bpm, *result.interval_bpm)
+        )
         rows.append((f"`{name}`", f"`{result.status}`", reading, f"{min(times_s) / usual_s:.1f}"))
-    print_markdown((f"Real `{STILL.name}`", "Status", "Rate and interval, bpm", "Time against `fusion`"), rows)
+    print_markdown(
+        (f"Real `{STILL.name}`", "Status", "Rate and interval, bpm", "Time against `fusion`"), rows
+    )
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
@@ -18,6 +18,8 @@ from vqa.model.readings import Reading, read_signal
 from vqa.pulse.analysis import Analysis, Signal
 from vqa.pulse.backends import (
     BUILT_IN,
+    DEFAULT_BACKEND,
+    MONOCHROME_BACKEND,
     Backend,
     NamedBackend,
     find_backend,
@@ -25,12 +27,13 @@ from vqa.pulse.backends import (
 from vqa.pulse.signals import RATE_HZ, taper
 from vqa.pulse.windows import MIN_DURATION_S, MIN_FRAME_RATE_HZ
 from vqa.quality.assess import assess, rate_quality
-from vqa.quality.features import FeatureSource
+from vqa.quality.features import Features, FeatureSource
 from vqa.results import Issue, Measurement, Precheck, Quality, Waveform, Window
 from vqa.scan import Scan, scan_video
 from vqa.video import Video
 
 ModelPath = str | os.PathLike[str] | None
+_GREY_COLOURFULNESS = 0.03  # a codec's rounding leaves grey a little colour
 NO_PULSE = Issue(
     "no_pulse", "No pulse could be told from the noise. Sit still in steady light, and record again."
 )
@@ -159,7 +162,8 @@ class Meter:
         analysis = Analysis(scan)
         source = FeatureSource(scan, analysis.all_stretches)
         check = assess(analysis, source, self.bundle.quality)
-        signal = analysis.run(self.backend)
+        backend, intervals = self._suited_to(check.quality.features)
+        signal = analysis.run(backend)
         per_window = [source.between(window.start_s, window.end_s) for window in signal.windows]
         qualities = [*(rate_quality(self.bundle.quality, per_window) if per_window else []), check.quality]
         readings = read_signal(signal, self.bundle.readers, [quality.ml_qm for quality in qualities])
@@ -174,9 +178,16 @@ class Meter:
             message = "The interval was calibrated with the built-in segmenter, not with SegFormer."
             issues.append(Issue("unlike_calibration", message))
         span_s = (scan.start_s, scan.end_s)
-        return self.intervals.measurement(
-            self.backend.name, signal, readings, span_s, qualities, issues
-        ), check
+        return intervals.measurement(backend.name, signal, readings, span_s, qualities, issues), check
+
+    def _suited_to(self, features: Features) -> tuple[NamedBackend, Intervals]:
+        """The default backend hands a video without colour on, if the model is calibrated for that."""
+        colourfulness = features["colourfulness"]
+        grey = colourfulness is not None and colourfulness < _GREY_COLOURFULNESS
+        if grey and self.backend.name == DEFAULT_BACKEND and MONOCHROME_BACKEND in self.bundle.calibrations:
+            backend = find_backend(MONOCHROME_BACKEND)
+            return backend, replace(self.intervals, calibration=_calibration(self.bundle, backend))
+        return self.backend, self.intervals
 
 
 def _calibration(bundle: Bundle, backend: NamedBackend) -> BackendCalibration:

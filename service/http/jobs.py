@@ -24,7 +24,9 @@ _LOW_LEVEL = 0.5  # one that any calibration supports
 
 def catalogue(models: dict[str, str | None], backends: list[str]) -> list[dict[str, Any]]:
     """Each model with the enabled backends that it is calibrated for, its default first."""
-    enabled = [name.lower() if name.lower() in ARCHITECTURES else find_backend(name).name for name in backends]
+    enabled = [
+        name.lower() if name.lower() in ARCHITECTURES else find_backend(name).name for name in backends
+    ]
     enabled = enabled or list(BUILT_IN)
     described, refusals, served = [], {}, set[str]()
     for name, folder in models.items():

@@ -64,7 +64,9 @@ def documented_forward(state, frames, shift):
         mask = conv(f"apperance_att_conv{stage}", looks).sigmoid()
         mask = mask / mask.sum((2, 3), keepdim=True) * mask.shape[2] * mask.shape[3] * 0.5
         motion, looks = (torch.nn.functional.avg_pool2d(values, 2) for values in (motion * mask, looks))
-    hidden = (motion.reshape(len(motion), -1) @ weights["final_dense_1.weight"].T + weights["final_dense_1.bias"]).tanh()
+    hidden = (
+        motion.reshape(len(motion), -1) @ weights["final_dense_1.weight"].T + weights["final_dense_1.bias"]
+    ).tanh()
     return (hidden @ weights["final_dense_2.weight"].T + weights["final_dense_2.bias"])[:, 0]
 
 
@@ -203,11 +205,24 @@ def test_a_killed_training_resumes_to_the_same_weights(architecture, tmp_path, m
 def test_the_command_trains_a_network_into_a_bundle(cli, pulse_video, tmp_path):
     rows = [{"path": f"{n}.mp4", "reference": f"{n}.csv", "subject": f"p{n}"} for n in range(4)]
     for number in range(4):
-        clip = make_clip(seed=number, heart_rate_bpm=60 + 9 * number, duration_s=7, frame_rate_hz=10, framing=1.6)
+        clip = make_clip(
+            seed=number, heart_rate_bpm=60 + 9 * number, duration_s=7, frame_rate_hz=10, framing=1.6
+        )
         clip.write(tmp_path / "data" / f"{number}.mp4")
         write_reference(tmp_path / "data" / f"{number}.csv", clip.reference())
     write_manifest(tmp_path / "data", rows)
-    arguments = ("train", tmp_path / "data", "-o", tmp_path / "model", "--workers", 1, "--steps", 2, "--width", 3)
+    arguments = (
+        "train",
+        tmp_path / "data",
+        "-o",
+        tmp_path / "model",
+        "--workers",
+        1,
+        "--steps",
+        2,
+        "--width",
+        3,
+    )
     assert "needs --network" in cli(*arguments)[2]
     status, output, _ = cli(*arguments, "--network", "tscan")
     assert (status, "Guessing their mean" in output, "Too few people" in output) == (0, True, True)
@@ -215,5 +230,14 @@ def test_the_command_trains_a_network_into_a_bundle(cli, pulse_video, tmp_path):
     assert load_bundle(tmp_path / "model").networks["tscan"].width == 3
     # The shipped weights' calibration must not pass for the new ones'.
     assert vqa.measure(pulse_video, backend="tscan", model=tmp_path / "model").calibration["backend"] == "any"
-    calibrating = ("calibrate", tmp_path / "data", "-o", tmp_path / "own", "--workers", 1, "--confidence-level", 0.5)
+    calibrating = (
+        "calibrate",
+        tmp_path / "data",
+        "-o",
+        tmp_path / "own",
+        "--workers",
+        1,
+        "--confidence-level",
+        0.5,
+    )
     assert "was fitted on 2" in cli(*calibrating, "--backend", "tscan", "--model", tmp_path / "model")[2]

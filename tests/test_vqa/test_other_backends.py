@@ -88,7 +88,9 @@ def test_a_frozen_picture_gives_a_flat_waveform(name):
 
 
 def test_monochrome_video_goes_to_a_backend_that_can_read_it():
-    grey = as_video((time_s, cv2.cvtColor(image, cv2.COLOR_RGB2GRAY)) for time_s, image in make_clip().frames())
+    grey = as_video(
+        (time_s, cv2.cvtColor(image, cv2.COLOR_RGB2GRAY)) for time_s, image in make_clip().frames()
+    )
     result = vqa.measure(grey)
     assert result.backend == result.calibration["backend"] == "sparseppg"
     assert result.heart_rate_bpm == pytest.approx(RATE_BPM, abs=2)

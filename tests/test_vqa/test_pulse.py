@@ -47,7 +47,9 @@ def test_only_green_mistakes_white_flicker_for_the_pulse(name):
         sources = independent_components(band_pass(traces.skin_rgb))
         assert {75, 110} <= {strongest_bpm(source) for source in sources.T}
     else:
-        assert strongest_bpm(BY_COLOUR[name](traces)) == pytest.approx(110 if name == "green" else 75, abs=0.5)
+        assert strongest_bpm(BY_COLOUR[name](traces)) == pytest.approx(
+            110 if name == "green" else 75, abs=0.5
+        )
 
 
 def test_fusion_reads_what_pos_cannot():

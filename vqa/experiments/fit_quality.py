@@ -75,7 +75,9 @@ def fit_scaler(rows: Sequence[Features], targets: Array) -> Scaler:
     floors, worse = np.array([(item.floor, item.worse) for item in INPUTS.values()]).T
     plain = Scaler(names, floors, np.zeros(count), np.ones(count), np.zeros(count))
     known = [column[np.isfinite(column)] for column in plain.unscaled(rows).T]
-    ranges: Array = np.array([np.quantile(column, [0.005, 0.995]) if len(column) else (0, 1) for column in known])
+    ranges: Array = np.array(
+        [np.quantile(column, [0.005, 0.995]) if len(column) else (0, 1) for column in known]
+    )
     low, high = ranges[:, 0], ranges[:, 1]
     high = np.fmin(high, plain.unscaled([_ENOUGH])[0])
     low = np.minimum(low, high - 0.05)  # a feature that never varied must not blow up the first change
