@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Collection, Generator
+from contextlib import closing
 
 import cv2
 import numpy as np
@@ -14,12 +15,13 @@ from vqa.face.mesh import Mesh
 from vqa.face.skin import Segmenter, segment_by_colour
 from vqa.face.tracker import FaceTracker, Sighting
 from vqa.scan.extras import make_recorder
-from vqa.scan.record import BLOCKS_PER_SIDE, CELLS_PER_SIDE, FRAME, Scan
+from vqa.scan.record import CELLS_PER_SIDE, FRAME, Scan
 from vqa.scan.samples import SAMPLE, Detail, sample_face, sample_scene
+from vqa.scan.scene import Scene, SceneReader, grid_means
+from vqa.threads import decoder_threads, read_ahead, without_opencv_pool
 from vqa.video import Frame, Video
 
 _MIN_CELL_SKIN = 0.15
-_SCENE_SIDE_PX = 160
 # Tracking fails on every frame of a very bad video; sampling each would only cost time.
 _MIN_SAMPLE_STEP_S = 0.2
 _FACELESS_SAMPLE_STEP_S = 1.0
@@ -38,27 +40,30 @@ class Scanner:
         self._frames: deque[Array] = deque()
         self._samples: deque[dict[str, float]] = deque()
         self._detail: Detail | None = None
-        self._scene: Image | None = None
+        self.scenes = SceneReader()
         self._size = (0, 0)
         self._recorders = {name: make_recorder(name) for name in extras}
         self._extras: dict[str, deque[Array]] = {name: deque() for name in extras}
 
     def add(self, frame: Frame) -> None:
+        self.add_seen(frame, self.scenes.read(frame))
+
+    def add_seen(self, frame: Frame, scene: Scene | None) -> None:
         row = np.zeros((), FRAME)
         row["time_s"] = frame.time_s
         row["cells"] = row["motion"] = row["strain"] = row["box"] = row["change"] = np.nan
         self._size = (frame.width, frame.height)
         for name, recorder in self._recorders.items():
             self._extras[name].append(recorder.blank)
-        if min(self._size) >= 16:
-            scene = self._add_scene(frame, row)
+        if scene:
+            row["blocks"], row["change"] = scene.blocks, scene.change
             if self._detail:
                 self._samples[-1] |= self._detail.compare(frame)
                 self._detail = None
             if sighting := self._tracker.track(frame):
-                self._add_face(frame, sighting, scene, row)
+                self._add_face(frame, sighting, scene.image, row)
             elif not self._samples or frame.time_s - self._samples[-1]["time_s"] > _FACELESS_SAMPLE_STEP_S:
-                self._add_sample(frame, scene, None, {})
+                self._add_sample(frame, scene.image, None, {})
         self._frames.append(row)
         while self._frames[0]["time_s"] < frame.time_s - self._keep_s:
             self._frames.popleft()
@@ -79,15 +84,6 @@ class Scanner:
         if video is None:
             return Scan(frames, samples, *self._size, extras=extras)
         return Scan(frames, samples, *self._size, video.bit_rate_bps, frozenset(video.faults), extras)
-
-    def _add_scene(self, frame: Frame, row: Array) -> Image:
-        scene = frame.sample(2 * max(1, round(max(self._size) / _SCENE_SIDE_PX / 2)))
-        height, width = (side // BLOCKS_PER_SIDE * BLOCKS_PER_SIDE or side for side in scene.shape[:2])
-        row["blocks"] = _grid_means(scene[:height, :width].astype("f4"), BLOCKS_PER_SIDE)
-        if self._scene is not None and self._scene.shape == scene.shape:
-            row["change"] = cv2.norm(scene, self._scene, cv2.NORM_L1) / scene.size
-        self._scene = scene.copy()
-        return scene
 
     def _add_face(self, frame: Frame, sighting: Sighting, scene: Image, row: Array) -> None:
         subject, step, anchor = self._tracker.subject, sighting.step, sighting.anchor
@@ -133,7 +129,7 @@ class SkinCells:
         if skin is not None:
             weights = cv2.blur(skin.astype("f4"), (3, 3)) * skin
             self._weights = cv2.merge([weights] * 3)
-            self.skin_share = _grid_means(weights, CELLS_PER_SIDE)[:, 0]
+            self.skin_share = grid_means(weights, CELLS_PER_SIDE)[:, 0]
             self.skin_share[self.skin_share < _MIN_CELL_SKIN] = 0
             self._totals = np.where(self.skin_share > 0, self.skin_share, np.nan)[:, None]
         plain = self._plain(patch)
@@ -144,11 +140,7 @@ class SkinCells:
 
     def _plain(self, patch: Image) -> Array:
         weighted = cv2.multiply(patch, self._weights, dtype=cv2.CV_32F)
-        return np.maximum(_grid_means(weighted, CELLS_PER_SIDE) / self._totals, 1)
-
-
-def _grid_means(image: Array, side: int) -> Array:
-    return cv2.resize(image, (side, side), interpolation=cv2.INTER_AREA).reshape(side * side, -1)
+        return np.maximum(grid_means(weighted, CELLS_PER_SIDE) / self._totals, 1)
 
 
 def scan_video(
@@ -160,15 +152,19 @@ def scan_video(
     progress: Progress | None = None,
 ) -> Scan:
     """Scan a whole video, or its first `first_s` seconds."""
-    scanner = Scanner(segmenter=segmenter, extras=extras)
-    frames = iter(video)
+    scanner, frames = Scanner(segmenter=segmenter, extras=extras), iter(video)
+    seen = ((frame, scanner.scenes.read(frame)) for frame in frames)
+    # Reading past `first_s` would let later frames into the bit rate and the faults.
+    if decoder_threads() > 1 and first_s is None:
+        seen = read_ahead(seen)
     try:
-        for frame in frames:
-            if first_s is not None and frame.time_s >= first_s:
-                break
-            scanner.add(frame)
-            if progress:
-                progress(frame.time_s, min(filter(None, (video.duration_s, first_s)), default=None))
+        with without_opencv_pool(), closing(seen):
+            for frame, scene in seen:
+                if first_s is not None and frame.time_s >= first_s:
+                    break
+                scanner.add_seen(frame, scene)
+                if progress:
+                    progress(frame.time_s, min(filter(None, (video.duration_s, first_s)), default=None))
     finally:
         if isinstance(frames, Generator):
             frames.close()  # frees the decoder now, when stopping early

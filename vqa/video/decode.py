@@ -104,7 +104,6 @@ def read_stream(
     container: InputContainer, stream: av.VideoStream, video: Video, max_pixels: int | None = None
 ) -> Iterator[Frame]:
     """The frames of an open stream. Damage is skipped and noted in `video.faults`."""
-    # Frame threads also let decoding overlap with the caller's analysis.
     stream.thread_type = "AUTO"
     stream.thread_count = decoder_threads()
     pixel_aspect = float(stream.sample_aspect_ratio or 1)
