@@ -17,6 +17,7 @@ from vqa.pulse.signals import PULSE_BAND_HZ, RATE_HZ, band_pass
 
 _SLICE_PX = 3
 _HIDDEN = 128
+_SLID_STEPS = 30  # of 0.1 s
 _GOOD_BEATS = 0.5  # in 10 s, which is 3 bpm
 _USUAL_BEATS, _SPREAD_BEATS = 15.0, 6.0
 
@@ -30,18 +31,18 @@ def _filter(count: int) -> Array:
 class St2s(PulseNet):
     clip_samples, batch_clips = 300, 4
     needs_waveform = False
-    learning_rate = 1e-3
 
     def __init__(self, width: int, side_px: int) -> None:
         super().__init__(width, side_px)
-        convolutions = nn.Sequential(
-            *(nn.Conv2d(3, width, 3), nn.ReLU()),
+        self.features = nn.Sequential(
+            *(nn.Conv2d(3, width, 3, 3), nn.ReLU()),
             *(nn.Conv2d(width, 2 * width, 3, 3), nn.ReLU()),
-            *(nn.Conv2d(2 * width, width, 3, 3), nn.ReLU()),
-            nn.Flatten(),
+            nn.Conv2d(2 * width, width, (side_px // 9, 1)),
+            # The thesis's dense layer, slid along time. Spanning the image, it must learn each rate at each phase.
+            *(nn.Conv2d(width, _HIDDEN, (1, _SLID_STEPS)), nn.BatchNorm2d(_HIDDEN), nn.ReLU()),
+            *(nn.AdaptiveAvgPool2d(1), nn.Flatten(), nn.LayerNorm(_HIDDEN)),
+            *(nn.Linear(_HIDDEN, _HIDDEN), nn.ReLU()),
         )
-        flat = convolutions(torch.zeros(1, 3, side_px, _SLICE_PX * self.clip_samples)).shape[1]
-        self.features = nn.Sequential(convolutions, nn.Linear(flat, _HIDDEN), nn.ReLU())
         self.counter = nn.Linear(_HIDDEN, 1)
         sizes = pairwise([_HIDDEN, *[200] * 5])
         hidden = (layer for size in sizes for layer in (nn.Linear(*size), nn.ReLU()))
