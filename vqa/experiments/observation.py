@@ -117,7 +117,9 @@ def observe_case(case: Case, plan: Plan, speed: float = 1.0) -> Observation | st
         zlib.crc32(f"{recording.id} {case.condition} {speed}".encode(errors="replace"))
     )
     if speed != 1 and len(scan.frames) > 1:
-        scan, reference = replayed(scan, speed, rng), reference.retimed(scan.times_s / speed, scan.times_s)
+        pulse = None if reference.kind == "ecg" else reference.waveform(scan.times_s)
+        reference = reference.retimed(scan.times_s / speed, scan.times_s)
+        scan = replayed(scan, speed, pulse, rng)
     whole, source = _excerpt(scan, plan, rng)
     excerpts = [whole]
     if plan.shorter_excerpts and (span := short_span(rng, scan.start_s, scan.end_s)):

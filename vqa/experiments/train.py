@@ -38,7 +38,7 @@ from vqa.simulation.waveforms import simulate_waveform
 
 _SPEEDS = (0.72, 1.5)
 _WAVEFORMS_PER_CASE = 10
-_NO_PULSE_REPLAYS = 5
+_NO_PULSE_REPLAYS = 6
 
 
 def train(

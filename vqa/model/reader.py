@@ -31,7 +31,8 @@ class Reader:
     def judge(self, estimates: Sequence[Estimate], ml_qm: Sequence[float | None]) -> tuple[Array, Array]:
         """Each estimate's risk of being wrong, and the scale of its error in bpm."""
         rows = [item.evidence | {"ml_qm": quality} for item, quality in zip(estimates, ml_qm, strict=True)]
-        risks = self.risk.predict_rows(rows)
+        # Two likely peaks at once are too rare in simulation for the trees to learn that only one can be right.
+        risks = np.maximum(self.risk.predict_rows(rows), [(1 - row["belief"]) / 2 for row in rows])
         # The trees follow poor video only part of the way; these factors even out coverage over risk and quality.
         poorness = np.array([_USUAL_ML_QM if quality is None else quality for quality in ml_qm])
         fine_bpm = (

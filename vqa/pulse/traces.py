@@ -137,6 +137,10 @@ def _background_steps(frames: Array) -> Array:
     clearance = np.max([left - x, x - right, top - 0.1 * (bottom - top) - y], axis=0) * BLOCKS_PER_SIDE
     usable = exposed & (clearance > 0.4)
     if usable.sum() < 2:
+        # In a close-up the corners have to do. A little skin in them costs less than a lamp that goes unseen.
+        reach = np.hypot((2 * x - left - right) / (right - left), (2 * y - top - bottom) / (bottom - top))
+        usable = exposed & (reach > 1.15) & (np.minimum(np.abs(x - 0.5), np.abs(y - 0.5)) > 0.4)
+    if usable.sum() < 2:
         return np.zeros((len(frames) - 1, 3))
     steps = np.diff(np.log(frames["blocks"][:, usable] + 1), axis=0)
     # A block that changes in a way of its own is noisy, or has something moving in it.

@@ -10,6 +10,8 @@ from vqa.pulse.evidence import Candidates
 from vqa.pulse.windows import WINDOW_S
 
 _MEMORY_S = 30.0
+# Windows closer than this hold much the same noise, so their agreement proves nothing.
+_LEAST_APART_S = 3.5
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,8 @@ def _support(
 ) -> tuple[Array, Array]:
     """How much the overlapping windows, and the further ones, agree with each candidate. NaN without any."""
     apart_s = np.abs(middles_s - middles_s[index])
-    groups = (apart_s > 0) & (apart_s < 0.9 * WINDOW_S), (apart_s >= 0.9 * WINDOW_S) & (apart_s <= _MEMORY_S)
+    overlapping = apart_s < 0.9 * WINDOW_S
+    groups = overlapping & (apart_s >= _LEAST_APART_S), ~overlapping & (apart_s <= _MEMORY_S)
     supports = []
     for group in groups:
         votes = [
@@ -115,12 +118,14 @@ def _whole(windows: Sequence[Candidates], track_bpm: Array, rows: list[dict[str,
     known_s = own_s @ np.isfinite(table)
     means = own_s @ np.nan_to_num(table) / np.where(known_s > 0, known_s, np.nan)
     evidence = dict(zip(rows[0], means.tolist(), strict=True))
-    evidence |= {
-        "duration_s": float(own_s.sum()),
+    evidence["duration_s"] = float(own_s.sum())
+    track = {
         "best_chance": float(chances.max()),
         "worst_chance": float(chances.min()),
         "track_spread_bpm": float(np.sqrt(np.average((track_bpm - rate_bpm) ** 2, weights=weights))),
         "track_step_bpm": float(np.abs(np.diff(track_bpm)).mean()),
         "track_pull_bpm": float(abs(np.average(track_bpm, weights=own_s) - rate_bpm)),
     }
+    if np.ptp(starts_s) >= _LEAST_APART_S:
+        evidence |= track
     return Estimate(float(starts_s[0]), float(ends_s[-1]), rate_bpm, evidence)
