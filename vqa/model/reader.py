@@ -36,7 +36,9 @@ class Reader:
         # The trees follow poor video only part of the way; these factors even out coverage over risk and quality.
         poorness = np.array([_USUAL_ML_QM if quality is None else quality for quality in ml_qm])
         fine_bpm = (
-            (np.exp(self.precision.predict_rows(rows)) + _FLOOR_BPM) * (1 + 5 * risks) * (1 + 0.8 * poorness)
+            (np.exp(self.precision.predict_rows(rows)) + _FLOOR_BPM)
+            * (1 + 5 * risks)
+            * (0.8 + 1.5 * poorness)
         )
         # Errors are tiny or huge. The huge ones begin to set the width once they are about one in ten.
         return risks, fine_bpm + 60 * np.maximum(risks - _RISK_CLASSES["trusted"], 0) ** 0.7
@@ -56,4 +58,5 @@ def mondrian_class(duration_s: float, risk: float | None) -> str:
     length = next(name for name, limit_s in _LENGTH_CLASSES_S.items() if duration_s < limit_s)
     if risk is None:
         return length
-    return f"{length}/{next(name for name, limit in _RISK_CLASSES.items() if risk < limit)}"
+    # Risk comes first: few long recordings are doubtful, and they are more like doubtful windows than like trusted ones.
+    return f"{next(name for name, limit in _RISK_CLASSES.items() if risk < limit)}/{length}"
