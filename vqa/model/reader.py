@@ -58,5 +58,5 @@ def mondrian_class(duration_s: float, risk: float | None) -> str:
     length = next(name for name, limit_s in _LENGTH_CLASSES_S.items() if duration_s < limit_s)
     if risk is None:
         return length
-    # Risk comes first: few long recordings are doubtful, and they are more like doubtful windows than like trusted ones.
+    # Risk comes first: the few doubtful long recordings are more like doubtful windows than like trusted recordings.
     return f"{next(name for name, limit in _RISK_CLASSES.items() if risk < limit)}/{length}"
