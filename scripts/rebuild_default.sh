@@ -15,6 +15,7 @@ mkdir -p "$work/unseen"
 for person in $(awk -F, '$4 == "test" { print $3 }' "$work/mixed/manifest.csv" | sort -u); do
   cp -f "$data/portraits/$person.jpg" "$work/unseen/"
 done
+simulate "$work/unseen" -o "$work/fresh" --clips 15 --seed 3
 simulate "$work/unseen" -o "$work/good" --conditions good --clips 3 --duration-s 24 --seed 1
 simulate "$work/unseen" -o "$work/no_pulse" --conditions no_pulse --clips 8 --duration-s 10 --seed 2
 

@@ -34,7 +34,7 @@ def holds(result, rate_bpm):
 @pytest.mark.parametrize("backend", [*BY_COLOUR, "sparseppg"])
 def test_every_backend_measures_a_good_clip(backend, pulse_video):
     result = vqa.measure(pulse_video, backend=backend)
-    assert holds(result, RATE_BPM)
+    assert (result.status, result.heart_rate_bpm) == ("ok", pytest.approx(RATE_BPM, abs=2))
     assert result.backend == result.calibration["backend"] == backend
 
 
@@ -64,6 +64,11 @@ def test_the_json_has_the_documented_shape(pulse_video):
     [
         {"sway": 0, "noise_level": 3},
         {"flicker": 0.01, "flicker_hz": 1.2},
+        {
+            "flicker": 0.02,
+            "flicker_hz": 1.5,
+            "framing": 1.05,
+        },  # a close-up, with only its corners to show the lamp
         {"nod": 0.03, "nod_hz": 1.3},
         {"sway": 0, "noise_level": 0, "light_drift": 0},
     ],
@@ -103,7 +108,13 @@ def test_six_seconds_are_enough_and_five_are_not():
 def test_a_waveform_is_read_over_the_whole_range_despite_its_harmonic(rate_bpm, second):
     result = vqa.measure_pulse(beats(rate_bpm, second=second), TIMES_S)
     assert result.heart_rate_bpm == pytest.approx(rate_bpm, abs=0.7)
-    assert result.status == "ok" or second > 1
+    # A fast peak could be the harmonic of a slow one, and may be doubted.
+    assert result.status == "ok" or second > 1 or rate_bpm >= 150
+
+
+@pytest.mark.parametrize("rates_bpm", [(62, 85), (70, 101), (55, 130)])
+def test_two_equally_strong_rhythms_are_not_ok(rates_bpm):
+    assert vqa.measure_pulse(sum(map(beats, rates_bpm)), TIMES_S).status != "ok"
 
 
 def test_scale_sign_offset_and_sampling_do_not_matter():

@@ -178,9 +178,10 @@ def test_a_reference_without_a_waveform_cannot_train_a_waveform():
 
 
 @pytest.mark.parametrize("architecture", ["deepphys", "rpnet"])
-def test_training_learns_a_rate_that_it_never_saw(architecture, tmp_path):
+def test_training_learns_a_rate_that_it_never_saw(architecture, tmp_path, monkeypatch):
+    monkeypatch.setattr(CLASSES[architecture], "batch_clips", 1)
     footage = [footage_at(70, duration_s=12)]
-    network = fit_network(Training(architecture, 3, 16), footage, footage, tmp_path / "state.pt")
+    network = fit_network(Training(architecture, 3, 40), footage, footage, tmp_path / "state.pt")
     unseen = footage_at(120, duration_s=10)
     pulse = restore(network).predict(unseen.thumbnails / THUMBNAIL_SCALE)
     assert strongest_bpm(pulse) == pytest.approx(120, abs=1)

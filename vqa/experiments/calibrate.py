@@ -36,17 +36,17 @@ def calibrate(
     labelled = read_labelled(
         data, selection, networks=base.networks, shorter_excerpts=True, workers=workers, progress=progress
     )
+    if model and (seen := count_seen(labelled.observations, base.fitted_on)):
+        raise DatasetError(
+            f"The model was fitted on {seen} of these recordings, so its intervals would be too narrow. "
+            "Calibrate on other people, for example with --only split=calibrate."
+        )
     trials = make_trials(labelled.observations, labelled.backend, base)
     # A checkpoint goes into the bundle, which then works without the file.
     networks = {labelled.network.architecture: labelled.network} if labelled.network else {}
     name = next(iter(networks), labelled.backend)
     made = fit_calibration(trials, name, labelled.settings, labelled.source, score)
     Intervals(made, confidence_level, 5.0)  # refuses a calibration that cannot serve the level
-    if model and (seen := count_seen(labelled.observations, base.fitted_on)):
-        raise DatasetError(
-            f"The model was fitted on {seen} of these recordings, so its intervals would be too narrow. "
-            "Calibrate on other people, for example with --only split=calibrate."
-        )
     bundle = replace(base, calibrations={name: made}, networks=networks)
     save_bundle(bundle, output, model_card(bundle), overwrite=overwrite)
     checks = held_out_checks(trials, made.score, confidence_level, splits=20)

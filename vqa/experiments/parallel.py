@@ -1,6 +1,7 @@
 """Running jobs on every core."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
@@ -29,6 +30,8 @@ def run_jobs(
     if workers <= 1:
         results = (function(*job) for job in jobs)
     else:
+        # loky renews a worker that has grown large. No job is lost, so its warning would only alarm.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs", UserWarning)
         with parallel_config("loky", inner_max_num_threads=1):
             results = Parallel(workers, return_as="generator")(
                 delayed(_on_one_thread)(function, job) for job in jobs

@@ -135,8 +135,8 @@ def _windows(traces: Traces) -> list[Traces]:
 
 def _add_window(signal: Signal, pulse: Array, start_s: float, context: Context | None) -> None:
     wave = band_pass(unit(pulse), WIDE_BAND_HZ)
-    # What is left of a plain ramp or a constant is rounding error, which must not be blown up into a signal.
-    wave = unit(wave) if wave.std() > 1e-7 else np.zeros_like(wave)
+    # What is left of a ramp, or of grey's colour, is rounding error, which must not be blown up into a signal.
+    wave = unit(wave) if wave.std() > 1e-7 and pulse.std() > 1e-12 else np.zeros_like(wave)
     found = waveform_candidates(wave, start_s)
     signal.windows.append(
         found.with_evidence(_EVIDENCE[signal.kind](context, found.rates_bpm)) if context else found

@@ -26,7 +26,7 @@ def resample(times_s: Array, values: Array, grid_s: Array) -> Array:
     totals = np.concatenate([np.zeros_like(areas[:1]), np.cumsum(areas, axis=0)])
     starts_s = np.clip(grid_s - 0.5 / RATE_HZ, times_s[0], times_s[-1] - 0.5 / RATE_HZ)
     ends_s = np.minimum(starts_s + 1 / RATE_HZ, times_s[-1])
-    ends_s[0] = min(ends_s[0], grid_s[0] + 0.5 / RATE_HZ)
+    ends_s[0] = min(ends_s[0], max(grid_s[0], times_s[0]) + 0.5 / RATE_HZ)
     sums = _interpolate(times_s, totals, ends_s) - _interpolate(times_s, totals, starts_s)
     return sums / (ends_s - starts_s).reshape(column)
 

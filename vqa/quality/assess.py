@@ -99,7 +99,8 @@ def _face_issues(
     found, spans = [], [span for span, _ in parts]
     if features["face_share"] < 0.9:
         absent = _spans(spans, [(part["face_share"] or 0) < 0.8 for _, part in parts])
-        severity = 1.9 if analysis.stretches or not complete else FAILS + 2
+        usable = bool(analysis.stretches) if complete else features["face_share"] >= 0.5
+        severity = 1.9 if usable else FAILS + 2
         found.append(
             (severity, Issue("no_face", "Your face was out of view at times. Stay in the picture.", absent))
         )
