@@ -45,8 +45,9 @@ def _share(what: str, value: float, low: float = 0, high: float = 1) -> Row:
 
 @cache
 def _test_results() -> dict[str, Array]:
-    require(WORK / "mixed")
-    cases = with_copies(selected(read_dataset(WORK / "mixed"), ["split=test"]), 1)
+    require(WORK / "mixed", WORK / "fresh")
+    fresh = [replace(item, id=f"fresh/{item.id}") for item in read_dataset(WORK / "fresh")]
+    cases = with_copies([*selected(read_dataset(WORK / "mixed"), ["split=test"]), *fresh], 1)
     observations = observe_cases(cases, Plan([find_backend(name) for name in _COMPARED], SCANS))[0]
     return {name: _results(make_trials(observations, name, load_bundle()), name) for name in _COMPARED}
 

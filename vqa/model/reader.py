@@ -32,7 +32,9 @@ class Reader:
         """Each estimate's risk of being wrong, and the scale of its error in bpm."""
         rows = [item.evidence | {"ml_qm": quality} for item, quality in zip(estimates, ml_qm, strict=True)]
         # Two likely peaks at once are too rare in simulation for the trees to learn that only one can be right.
-        risks = np.maximum(self.risk.predict_rows(rows), [(1 - row["belief"]) / 2 for row in rows])
+        risks = np.maximum(
+            self.risk.predict_rows(rows), [(1 - item.evidence["belief"]) / 2 for item in estimates]
+        )
         # A flat waveform's peaks are rounding error, even where the video has a pulse beside one.
         risks[[row.get("kurtosis") == 0 for row in rows]] = 1
         # The trees follow poor video only part of the way; these factors even out coverage over risk and quality.
