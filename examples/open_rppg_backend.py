@@ -22,17 +22,19 @@ class OpenRppg:
     settings: ClassVar[dict[str, str]] = {"network": "FacePhys.rlap"}
 
     def __call__(self, traces: vqa.Traces) -> NDArray[Any]:
-        model = _model(self.settings["network"])
+        model, first_state = _model(self.settings["network"])
+        model.state = first_state  # the network is recurrent, and would remember the last face
         model.process_faces_tensor(traces.crops, fps=traces.sample_rate_hz)
         values, times_s = model.bvp(raw=True)
         return np.interp(traces.times_s - traces.times_s[0], times_s, np.nan_to_num(values))
 
 
 @cache
-def _model(network: str) -> Any:
+def _model(network: str) -> tuple[Any, Any]:
     import rppg
 
-    return rppg.Model(network)
+    model = rppg.Model(network)
+    return model, model.state
 
 
 pulse = OpenRppg()

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from vqa.arrays import Array
 from vqa.plots.style import STATUS_COLOURS, chart
@@ -77,6 +77,7 @@ def _coverage_by_group(axes: Axes, summary: dict[str, Any]) -> None:
     axes.set_yticks(range(len(groups)), labels)
     axes.axvline(summary["confidence_level"], color="#333333", linestyle="--", linewidth=1)
     axes.set(title="By group, with 95% range over people", xlabel="Coverage")
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter(PercentFormatter(1))
 
 

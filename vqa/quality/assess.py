@@ -128,8 +128,8 @@ def _spans(spans: Sequence[tuple[float, float]], affected: Sequence[bool] | np.n
 def _ordered(found: list[tuple[float, Issue]]) -> tuple[Issue, ...]:
     """The worst first, except that a cause goes before its symptom."""
     causes = {rule.code: set(rule.causes) for rule in RULES}
-    # A face that is too small, dark or grainy is also lost from time to time.
-    causes["no_face"] = {"low_light", "noise"}
+    # A face that is dark, grainy or off in colour is also lost from time to time.
+    causes["no_face"] = {"low_light", "noise", "unnatural_colour"}
     causes["too_short"] = {"no_face", "low_light", "noise"}
     waiting = [issue for _, issue in sorted(found, key=lambda item: -item[0])]
     ordered = []

@@ -43,7 +43,7 @@ RULES = (
         "low_contrast",
         "The picture is hazy. Wipe the lens, and keep lamps out of view.",
         {"contrast": (60, 20)},
-        ("low_light", "overexposed"),
+        ("low_light", "overexposed", "unnatural_colour"),
         1.9,
     ),
     Rule(
@@ -87,8 +87,17 @@ RULES = (
     Rule(
         "compression",
         "The video is heavily compressed. Record at a higher quality, and send the original file.",
-        {"static_share": (0.68, 1.1), "blockiness": (0.2, 1.5)},
-        ("low_light", "overexposed", "low_contrast", "blur", "low_frame_rate", "small_face", "monochrome"),
+        {"static_share": (0.68, 1.1), "blockiness": (0.2, 1.5), "colour_jumps_pct": (50, 500)},
+        (
+            "motion",
+            "low_light",
+            "overexposed",
+            "low_contrast",
+            "blur",
+            "low_frame_rate",
+            "small_face",
+            "monochrome",
+        ),
     ),
     Rule(
         "low_frame_rate",

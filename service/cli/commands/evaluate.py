@@ -98,7 +98,7 @@ def _print_summary(summary: dict[str, Any]) -> None:
         )
         names = ("coverage", "median_width_bpm", "mean_width_bpm", "interval_score_bpm", "share_ok")
         print_table(
-            ("Score", "Coverage", "Median width", "Mean width", "Interval score", "Ok"),
+            ("Score", "Coverage", "Median width", "Mean width", "Interval score", "Ok, of readings"),
             ([row["score"], *(_shown(name, row[name]) for name in names)] for row in summary["scores"]),
         )
     if summary["waveform_band_coverage"] is not None:
