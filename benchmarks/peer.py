@@ -6,10 +6,10 @@ Prints JSON: per video the rate and the seconds that each repeat took, and the p
 """
 
 import json
-import resource
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 
 def load(tool: str) -> Callable[[str], float | None]:
@@ -48,7 +48,8 @@ def main(tool: str, repeats: str, *paths: str) -> None:
             rate_bpm = run(path)
             times_s.append(time.perf_counter() - start_s)
         results.append({"rate_bpm": rate_bpm and float(rate_bpm), "times_s": times_s})
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    # getrusage would count the peak of the process that started this one.
+    peak_mb = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
     print("\n" + json.dumps({"videos": results, "peak_mb": peak_mb}))
 
 

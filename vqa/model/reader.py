@@ -18,7 +18,7 @@ NO_PULSE_RISK = 0.55
 _FLOOR_BPM = 0.3
 _USUAL_ML_QM = 0.3
 # Mondrian classes, fixed before calibration: the promise holds within each, so also among `ok` readings.
-_RISK_CLASSES = {"trusted": 0.12, "doubtful": 0.3, "poor": np.inf}
+_TRUSTED_RISK = 0.12
 _LENGTH_CLASSES_S = {"short": WINDOW_S - 0.5, "window": WINDOW_S + 0.5, "medium": 30.0, "long": np.inf}
 
 
@@ -45,7 +45,7 @@ class Reader:
             * (0.8 + 1.5 * poorness)
         )
         # Errors are tiny or huge. The huge ones begin to set the width once they are about one in ten.
-        return risks, fine_bpm + 60 * np.maximum(risks - _RISK_CLASSES["trusted"], 0) ** 0.7
+        return risks, fine_bpm + 60 * np.maximum(risks - _TRUSTED_RISK, 0) ** 0.7
 
 
 def rank(ranker: Forest, windows: Sequence[Candidates]) -> list[Array]:
@@ -62,5 +62,5 @@ def mondrian_class(duration_s: float, risk: float | None) -> str:
     length = next(name for name, limit_s in _LENGTH_CLASSES_S.items() if duration_s < limit_s)
     if risk is None:
         return length
-    # Risk comes first: the few doubtful long recordings are more like doubtful windows than like trusted recordings.
-    return f"{next(name for name, limit in _RISK_CLASSES.items() if risk < limit)}/{length}"
+    # Wrong peaks set a doubtful reading's width. They are as far off at any length, and too few to divide further.
+    return f"trusted/{length}" if risk < _TRUSTED_RISK else "doubtful"
