@@ -103,13 +103,15 @@ def targets(peers: str | None) -> None:
             for tool, it in found.items()
         ),
     )
-    short, long = run(sys.executable, "vqa", 1, clip), run(sys.executable, "vqa", 1, make_clip("720p", 30))
+    # One long run averages over the machine's moods, so it is set against the mean of ten warm short ones.
+    long = run(sys.executable, "vqa", 1, *[clip] * 11, make_clip("720p", 30))
+    _, *short_s, long_s = (video["times_s"][0] for video in long["videos"])
     picture = next(iter(open_video(clip))).rgb()
     limits = [
         ("Warm `measure` against bare decoding", ours["warm_s"] / bare_s, 1.5),
         ("Peak memory, MB", ours["peak_mb"], 400),
-        ("Ten times as long: time", long["warm_s"] / ours["warm_s"], 11),
-        ("Ten times as long: memory", long["peak_mb"] / short["peak_mb"], 1.25),
+        ("Ten times as long: time", long_s / np.mean(short_s), 11),
+        ("Ten times as long: memory", long["peak_mb"] / ours["peak_mb"], 1.25),
         ("Pre-check of one picture, warm, ms", 1000 * best_of(5, lambda: vqa.precheck(picture)), 100),
         (
             "`vqa --help`, s",

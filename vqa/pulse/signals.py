@@ -1,5 +1,6 @@
 """Resampling and filtering, in NumPy: importing scipy.signal would take longer than a measurement."""
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -36,6 +37,16 @@ def _interpolate(times_s: Array, values: Array, grid_s: Array) -> Array:
     before = np.minimum(place.astype(int), len(times_s) - 2)
     share = (place - before).reshape(-1, *[1] * (values.ndim - 1))
     return values[before] * (1 - share) + values[before + 1] * share
+
+
+def by_columns(function: Callable[[Array], Array], values: Array) -> Array:
+    """`function` along the first axis, in single precision. A few columns at a time keep its temporaries small."""
+    flat = values.reshape(len(values), -1)
+    width = max(1, 2**16 // len(flat))
+    result = np.empty((len(function(flat[:, :1])), flat.shape[1]), "f4")
+    for first in range(0, flat.shape[1], width):
+        result[:, first : first + width] = function(flat[:, first : first + width])
+    return result.reshape(-1, *values.shape[1:])
 
 
 def band_pass(values: Array, band_hz: tuple[float, float] = PULSE_BAND_HZ) -> Array:

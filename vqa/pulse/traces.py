@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from vqa.arrays import Array
-from vqa.pulse.signals import RATE_HZ, even_times, resample
+from vqa.pulse.signals import RATE_HZ, by_columns, even_times, resample
 from vqa.scan.extras import CROPS, THUMBNAIL_SCALE, THUMBNAILS, TRACKS
 from vqa.scan.record import BLOCKS_PER_SIDE, Scan, repeated
 
@@ -78,10 +78,15 @@ def face_traces(scan: Scan, min_duration_s: float = 0.0) -> list[Traces]:
     """The stretches of a scan in which the face was in view. Frames without it are in none."""
     seen = np.flatnonzero(scan.frames["face"] & ((scan.frames["cell_skin"] > 0).sum(1) >= _MIN_CELLS))
     stretches = np.split(seen, np.flatnonzero(np.diff(scan.times_s[seen]) > MAX_GAP_S) + 1)
-    return [
-        _traces(scan.frames[part], {name: values[part] for name, values in scan.extras.items()})
+    # An unbroken stretch is taken as a view, since a copy would double a long video's memory.
+    parts = (
+        slice(part[0], part[-1] + 1) if np.ptp(part) < len(part) else part
         for part in stretches
         if len(part) > 2 and np.ptp(scan.times_s[part]) + scan.step_s >= min_duration_s
+    )
+    return [
+        _traces(scan.frames[part], {name: values[part] for name, values in scan.extras.items()})
+        for part in parts
     ]
 
 
@@ -89,19 +94,20 @@ def _traces(frames: Array, extras: dict[str, Array]) -> Traces:
     times_s = frames["time_s"]
     grid_s = even_times(times_s)
     # Summing changes, not levels, lets a cell come and go without a step in the mean.
-    steps = np.diff(np.log(frames["cells"]), axis=0)
+    steps = frames["cells"][1:] / frames["cells"][:-1]
+    np.log(steps, out=steps)
     skin_share = frames["cell_skin"].astype("f4")
     weights = np.minimum(skin_share[1:], skin_share[:-1]) * np.isfinite(steps[..., 0])
     weights[np.isnan(frames["motion"][1:, 0])] = 0  # the face was found anew
-    steps = np.where(weights[..., None] > 0, steps, 0)
+    steps[weights == 0] = 0
     mean_steps = np.einsum("tc,tck->tk", weights, steps) / np.maximum(weights.sum(1), 1e-6)[:, None]
-    steps = np.where(weights[..., None] > 0, steps, mean_steps[:, None])
+    np.copyto(steps, mean_steps[:, None], where=weights[..., None] == 0)
     skin = _summed(mean_steps)
     level = skin_share[0] @ np.nan_to_num(frames["cells"][0]) / skin_share[0].sum()
     return Traces(
         grid_s,
         resample(times_s, level * np.exp(np.clip(skin, -20, 20)), grid_s),
-        resample(times_s, _summed(steps), grid_s).astype("f4"),
+        by_columns(lambda part: resample(times_s, _summed(part), grid_s), steps),
         skin_share.mean(0),
         resample(times_s, _summed(_background_steps(frames)), grid_s),
         resample(times_s, _summed(np.nan_to_num(frames["motion"][1:])), grid_s),
@@ -120,10 +126,7 @@ def _evenly(name: str, values: Array, times_s: Array, grid_s: Array) -> Array:
         places = resample(times_s, _summed(np.where(known, steps, shared[:, None])), grid_s)
         return places[:, known.mean(0) > 0.5]
     if name == THUMBNAILS:
-        even = np.empty((len(grid_s), *values.shape[1:]), "f4")
-        for row in range(values.shape[1]):  # a row at a time, to keep the temporaries small
-            even[:, row] = resample(times_s, values[:, row] / THUMBNAIL_SCALE, grid_s)
-        return even
+        return by_columns(lambda part: resample(times_s, part / THUMBNAIL_SCALE, grid_s), values)
     return values[np.rint(np.interp(grid_s, times_s, np.arange(len(values)))).astype(int)]
 
 

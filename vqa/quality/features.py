@@ -8,7 +8,7 @@ import numpy as np
 
 from vqa.arrays import Array
 from vqa.pulse.fusion import CHROMA, LUMA
-from vqa.pulse.signals import RATE_HZ, band_pass
+from vqa.pulse.signals import RATE_HZ, band_pass, by_columns
 from vqa.pulse.traces import Traces
 from vqa.quality.tone import describe_tone
 from vqa.scan.record import Scan, repeated
@@ -148,17 +148,21 @@ def _series(traces: Traces) -> Array:
     series["light"] = red * max(0, 1 - (_PULSE_RED_PCT / 100) ** 2 / (red.mean() + 1e-18))
     series["colour"] = (background[:, 0] - background[:, 2]) ** 2 if background.any() else np.nan
     # Noise is what the cells do not share. The pulse is shared, so it goes out with the common signal.
-    cells = traces.cells[:, traces.cell_skin > 0.5 * traces.cell_skin.max()]
-    colours = cells @ np.column_stack([LUMA, CHROMA]).astype("f4")
-    for name, own in zip(("luma", "chroma"), np.moveaxis(band_pass(colours), -1, 0), strict=True):
+    chosen = traces.cell_skin > 0.5 * traces.cell_skin.max()
+    colours = {
+        name: (traces.cells @ np.asarray(mix, "f4"))[:, chosen]
+        for name, mix in (("luma", LUMA), ("chroma", CHROMA))
+    }
+    for name, levels in colours.items():
+        own = by_columns(band_pass, levels)
         shared = own.mean(1)
-        own = own - np.outer(shared, shared @ own / (shared @ shared + 1e-18))
+        own -= np.outer(shared, shared @ own / (shared @ shared + 1e-18))
         by_pattern = (own @ np.linalg.eigh(own.T @ own)[1]) ** 2  # the strongest pattern last
         series[name] = by_pattern.mean(1)
         series[f"{name}_pattern"] = by_pattern[:, -1] / own.shape[1]
         series[f"{name}_grain"] = by_pattern[:, : own.shape[1] // 2 + 1].mean(1)
     # A sensor's noise is even. A codec holds colours still, and then lets them jump.
-    steps = np.diff(colours[..., 1], axis=0, prepend=colours[:1, :, 1]).std(1)
+    steps = np.diff(colours["chroma"], axis=0, prepend=colours["chroma"][:1]).std(1)
     series["jumps"] = band_pass(steps / (steps.mean() + 1e-9)) ** 2
     series["flicker"] = band_pass(traces.background @ LUMA) ** 2 if background.any() else np.nan
     return series

@@ -37,7 +37,7 @@ class Scanner:
         self._keep_s = keep_s
         self._tracker = FaceTracker()
         self._cells = SkinCells()
-        self._frames: deque[Array] = deque()
+        self._frames = bytearray()  # rows of `FRAME`
         self._samples: deque[dict[str, float]] = deque()
         self._detail: Detail | None = None
         self.scenes = SceneReader()
@@ -64,16 +64,16 @@ class Scanner:
                 self._add_face(frame, sighting, scene.image, row)
             elif not self._samples or frame.time_s - self._samples[-1]["time_s"] > _FACELESS_SAMPLE_STEP_S:
                 self._add_sample(frame, scene.image, None, {})
-        self._frames.append(row)
-        while self._frames[0]["time_s"] < frame.time_s - self._keep_s:
-            self._frames.popleft()
+        self._frames += row.tobytes()
+        while np.frombuffer(self._frames, FRAME, 1)["time_s"][0] < frame.time_s - self._keep_s:
+            del self._frames[: FRAME.itemsize]
             for values in self._extras.values():
                 values.popleft()
         while self._samples and self._samples[0]["time_s"] < frame.time_s - self._keep_s:
             self._samples.popleft()
 
     def scan(self, video: Video | None = None) -> Scan:
-        frames = np.frombuffer(bytearray().join(row.tobytes() for row in self._frames), FRAME)
+        frames = np.frombuffer(self._frames.copy(), FRAME)
         person = self._tracker.subject.person
         frames["face"] &= frames["person"] == person
         rows = (sample for sample in self._samples if sample["person"] == person)
