@@ -59,7 +59,7 @@ def _interval_figures(results: Array) -> list[str]:
     bloodless = results[~results["has_pulse"] & (results["unit"] == "recording")]["status"]
     return [
         *(f"{found[key]:.0%}".replace("nan%", "-") for key in ("share_ok", "share_no_reading", "coverage")),
-        f"{found['median_width_bpm']:.1f}",
+        f"{found['median_width_bpm']:.1f}".replace("nan", "-"),
         f"{found['ok_within_5_bpm']:.1%}".replace("nan%", "-"),
         f"{np.sum(bloodless == 'ok')} of {len(bloodless)}",
     ]

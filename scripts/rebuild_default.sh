@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Rebuild the shipped model bundle, and the simulated data that the benchmarks score it on.
-# It needs the public data (docs/development.md), the networks extra, 20 GB of disk and 90 minutes on 2 cores.
+# It needs the public data (docs/development.md), the networks extra, 30 GB of disk and 90 minutes on 2 cores.
 # A rerun resumes.
 set -euo pipefail
 cd "$(dirname "$0")/.."

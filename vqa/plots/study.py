@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from vqa.arrays import Array
-from vqa.plots.style import chart
+from vqa.plots.style import SERIES, chart
 
 Rows = list[dict[str, Any]]
 
@@ -24,12 +24,13 @@ def plot_study(factors: Rows, conditions: Rows, about: str, folder: Path) -> Non
                 rises[order, index],
                 width,
                 label=backend,
+                hatch="////" * (index // len(SERIES)),  # the colours repeat
             )
         axes.set_xticks(range(len(names)), [names[index].replace("_", " ") for index in order])
         axes.set(title=f"Rise in error per factor: {about}", ylabel="Rise in mean absolute error (bpm)")
         axes.grid(False, axis="x")
         if backends:
-            axes.legend(ncols=min(len(backends), 7))
+            figure.legend(loc="outside right center")
     names, backends, errors = _grid(conditions, "condition", "mae_bpm")
     with chart(
         folder / "conditions.png", (4.5 + 0.7 * len(backends), 1.2 + 0.21 * len(names)), overwrite=True
