@@ -62,6 +62,10 @@ def read_manifest(path: Path) -> list[Recording]:
     found = {
         name: column for name, aliases in (_TEXTS | _NUMBERS).items() if (column := table.find(*aliases))
     }
+    if stated := table.find("reference_bpm"):
+        # It holds rates, not files; and beside it, a column called "heart rate" is some tool's estimate.
+        found = {name: column for name, column in found.items() if column != stated}
+        found["heart_rate_bpm"] = stated
     if "path" not in found:
         raise DatasetError(
             f"{str(path)!r} has no column that names the videos among {table.listing()}. Name one 'path'."

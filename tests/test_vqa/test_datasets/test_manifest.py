@@ -41,6 +41,12 @@ def test_a_manifest_as_windows_saves_it(tmp_path, encoding):
     assert len(list(recording.video())) == layouts.FRAMES
 
 
+@pytest.mark.parametrize("name", ["reference_bpm", "Reference (bpm)"])
+def test_a_reference_in_bpm_is_a_rate_and_outranks_an_estimate(tmp_path, name):
+    (recording,) = read_dataset(put(tmp_path / "list.csv", f"path,hr,{name}\na.mp4,90,71.5\n".encode()))
+    assert (recording.reference().rate_bpm(0, 10), recording.metadata) == (71.5, {"hr": "90"})
+
+
 def test_the_files_on_disk_settle_a_code_page(tmp_path):
     manifest = put(tmp_path / "manifest.csv", "\n".join(["path,subject", "Юлия.mp4,Пётр"]).encode("cp1251"))
     with pytest.raises(DatasetError, match=r"line 2.*code page.*UTF-8"):
