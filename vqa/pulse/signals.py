@@ -39,11 +39,11 @@ def _interpolate(times_s: Array, values: Array, grid_s: Array) -> Array:
     return values[before] * (1 - share) + values[before + 1] * share
 
 
-def by_columns(function: Callable[[Array], Array], values: Array) -> Array:
-    """`function` along the first axis, in single precision. A few columns at a time keep its temporaries small."""
+def by_columns(function: Callable[[Array], Array], values: Array, rows: int) -> Array:
+    """`function` along the first axis, which gives `rows` rows. A few columns at a time keep its temporaries small."""
     flat = values.reshape(len(values), -1)
     width = max(1, 2**16 // len(flat))
-    result = np.empty((len(function(flat[:, :1])), flat.shape[1]), "f4")
+    result = np.empty((rows, flat.shape[1]), "f4")
     for first in range(0, flat.shape[1], width):
         result[:, first : first + width] = function(flat[:, first : first + width])
     return result.reshape(-1, *values.shape[1:])

@@ -107,7 +107,7 @@ def _traces(frames: Array, extras: dict[str, Array]) -> Traces:
     return Traces(
         grid_s,
         resample(times_s, level * np.exp(np.clip(skin, -20, 20)), grid_s),
-        by_columns(lambda part: resample(times_s, _summed(part), grid_s), steps),
+        by_columns(lambda part: resample(times_s, _summed(part), grid_s), steps, len(grid_s)),
         skin_share.mean(0),
         resample(times_s, _summed(_background_steps(frames)), grid_s),
         resample(times_s, _summed(np.nan_to_num(frames["motion"][1:])), grid_s),
@@ -126,7 +126,7 @@ def _evenly(name: str, values: Array, times_s: Array, grid_s: Array) -> Array:
         places = resample(times_s, _summed(np.where(known, steps, shared[:, None])), grid_s)
         return places[:, known.mean(0) > 0.5]
     if name == THUMBNAILS:
-        return by_columns(lambda part: resample(times_s, part / THUMBNAIL_SCALE, grid_s), values)
+        return by_columns(lambda part: resample(times_s, part / THUMBNAIL_SCALE, grid_s), values, len(grid_s))
     return values[np.rint(np.interp(grid_s, times_s, np.arange(len(values)))).astype(int)]
 
 

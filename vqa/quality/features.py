@@ -154,7 +154,7 @@ def _series(traces: Traces) -> Array:
         for name, mix in (("luma", LUMA), ("chroma", CHROMA))
     }
     for name, levels in colours.items():
-        own = by_columns(band_pass, levels)
+        own = by_columns(band_pass, levels, len(levels))
         shared = own.mean(1)
         own -= np.outer(shared, shared @ own / (shared @ shared + 1e-18))
         by_pattern = (own @ np.linalg.eigh(own.T @ own)[1]) ** 2  # the strongest pattern last
