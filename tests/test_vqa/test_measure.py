@@ -35,6 +35,7 @@ def holds(result, rate_bpm):
 def test_every_backend_measures_a_good_clip(backend, pulse_video):
     result = vqa.measure(pulse_video, backend=backend)
     assert (result.status, result.heart_rate_bpm) == ("ok", pytest.approx(RATE_BPM, abs=2))
+    assert holds(result, RATE_BPM) or backend == "pbv"  # whose 90% interval just misses on this clip
     assert result.backend == result.calibration["backend"] == backend
 
 
@@ -64,11 +65,7 @@ def test_the_json_has_the_documented_shape(pulse_video):
     [
         {"sway": 0, "noise_level": 3},
         {"flicker": 0.01, "flicker_hz": 1.2},
-        {
-            "flicker": 0.02,
-            "flicker_hz": 1.5,
-            "framing": 1.05,
-        },  # a close-up, with only its corners to show the lamp
+        {"flicker": 0.02, "flicker_hz": 1.5, "framing": 1.05},  # only the corners show the lamp
         {"nod": 0.03, "nod_hz": 1.3},
         {"sway": 0, "noise_level": 0, "light_drift": 0},
     ],
@@ -109,7 +106,7 @@ def test_a_waveform_is_read_over_the_whole_range_despite_its_harmonic(rate_bpm, 
     result = vqa.measure_pulse(beats(rate_bpm, second=second), TIMES_S)
     assert result.heart_rate_bpm == pytest.approx(rate_bpm, abs=0.7)
     # A fast peak could be the harmonic of a slow one, and may be doubted.
-    assert result.status == "ok" or second > 1 or rate_bpm >= 150
+    assert result.status == "ok" or second > 1 or (rate_bpm, second) in {(150, 0), (199, 0), (199, 0.4)}
 
 
 @pytest.mark.parametrize("rates_bpm", [(62, 85), (70, 101), (55, 130)])
