@@ -13,19 +13,19 @@ from benchmarks.common import SCANS, STILL, WORK, chosen_parts, print_markdown, 
 from conformal import calibrate_band, score_scales
 from degradations import Recipe
 from vqa.arrays import Array
+from vqa.backends.networks.backend import NetworkBackend
+from vqa.backends.protocol import NamedBackend
+from vqa.backends.registry import BUILT_IN, find_backend
 from vqa.datasets import Recording, read_dataset
-from vqa.experiments.cases import Case
-from vqa.experiments.fit_calibration import aligned_reference
-from vqa.experiments.observation import Observation, Plan, observe_cases
-from vqa.experiments.scoring import figures, labelled_only, results_of
-from vqa.experiments.splits import selected
-from vqa.experiments.study import spread
-from vqa.experiments.train_network import fit_on_recordings, score_network
-from vqa.experiments.trials import make_trials
-from vqa.meter import Intervals
+from vqa.evaluation.study import spread
+from vqa.measuring.meter import Intervals
 from vqa.model.bundle import load_bundle
-from vqa.networks.backend import NetworkBackend
-from vqa.pulse.backends import BUILT_IN, NamedBackend, find_backend
+from vqa.training.networks.train import fit_on_recordings, score_network
+from vqa.trials.cases import Case
+from vqa.trials.observation import Observation, Plan, observe_cases
+from vqa.trials.scoring import figures, labelled_only, results_of
+from vqa.trials.splits import selected
+from vqa.trials.trial import aligned_reference, make_trials
 
 _CANS = ("deepphys", "tscan")
 _NARROW_BPM, _FAST_BPM = (55, 80), 100
@@ -42,7 +42,10 @@ def _split(split: str) -> list[Recording]:
 
 @cache
 def _observed(split: str, names: tuple[str, ...]) -> list[Observation]:
-    return observe_cases(list(map(Case, _split(split))), Plan(list(map(find_backend, names)), SCANS))[0]
+    return observe_cases(
+        list(map(Case, _split(split))),
+        Plan([find_backend(name, load_bundle().networks) for name in names], SCANS),
+    )[0]
 
 
 def _results(observations: list[Observation], name: str) -> Array:
@@ -98,7 +101,9 @@ def accuracy() -> None:
 def monochrome() -> None:
     names = ("sparseppg", "fusion", "green", "pos")
     cases = [Case(item, Recipe.parse(["monochrome=luma"]), 20) for item in spread(_split("test"), 90)]
-    observations = observe_cases(cases, Plan(list(map(find_backend, names)), SCANS))[0]
+    observations = observe_cases(
+        cases, Plan([find_backend(name, load_bundle().networks) for name in names], SCANS)
+    )[0]
     by_name = {name: _results(observations, name) for name in names}
     print_markdown(
         (f"{len(observations)} recordings in grey", "MAE, bpm", *_INTERVAL_COLUMNS),
@@ -154,7 +159,7 @@ def bands() -> None:
 
 
 def augmentation() -> None:
-    from vqa.networks.fit import Training
+    from vqa.training.networks.fit import Training
 
     def between(split: str, low_bpm: float, high_bpm: float) -> list[Recording]:
         return [

@@ -9,15 +9,15 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.common import SCANS, WORK, print_markdown, require
+from vqa.batch.parallel import run_jobs
 from vqa.datasets import read_dataset
-from vqa.experiments.cases import Case
-from vqa.experiments.parallel import run_jobs
-from vqa.experiments.study import spread, study_cases
+from vqa.evaluation.study import spread, study_cases
 from vqa.model.bundle import load_bundle
-from vqa.pulse.analysis import Analysis
 from vqa.quality.assess import assess
 from vqa.quality.features import FeatureSource
+from vqa.rates.analysis import Analysis
 from vqa.results import Precheck
+from vqa.trials.cases import Case
 
 # Each degradation at a harmful strength, and the issues that name it.
 CAUSES = {

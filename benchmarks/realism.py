@@ -9,13 +9,13 @@ import numpy as np
 
 from benchmarks.common import DATA, SCANS, STILL, WORK, print_markdown, require
 from vqa.arrays import Array
+from vqa.backends.classical import pos
 from vqa.datasets import Recording, Reference, read_dataset, read_waveform
-from vqa.experiments.cases import Case
-from vqa.pulse.classical import pos
-from vqa.pulse.signals import WIDE_BAND_HZ, band_pass
-from vqa.pulse.spectrum import GRID_BPM, IN_BAND, amplitudes, peaks, power
-from vqa.pulse.traces import face_traces
 from vqa.quality.features import FeatureSource
+from vqa.signals.filters import WIDE_BAND_HZ, band_pass
+from vqa.signals.spectrum import GRID_BPM, IN_BAND, amplitudes, peaks, power
+from vqa.signals.traces import face_traces
+from vqa.trials.cases import Case
 
 # Only the first is a stated reference; the others are where independent methods agree.
 _REAL_BPM = {STILL.name: 53.0, "light_room.mp4": 68.0, "glasses_talking.mp4": 64.0}

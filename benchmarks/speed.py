@@ -21,8 +21,8 @@ import numpy as np
 import vqa
 from benchmarks.common import STILL, WORK, print_markdown, require
 from vqa.datasets import Reference, read_dataset
-from vqa.experiments.splits import selected
-from vqa.experiments.study import spread
+from vqa.evaluation.study import spread
+from vqa.trials.splits import selected
 from vqa.video import open_video
 from vqa.video.encode import h264, write_video
 

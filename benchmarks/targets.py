@@ -13,20 +13,20 @@ import numpy as np
 from benchmarks.common import DATA, SCANS, STILL, STILL_BPM, WORK, chosen_parts, print_markdown, require
 from degradations import GRIDS, Recipe
 from vqa.arrays import Array
+from vqa.backends.registry import find_backend
+from vqa.batch.parallel import run_jobs
 from vqa.datasets import Reference, read_dataset, read_waveform
-from vqa.experiments.calibrate import held_out_checks
-from vqa.experiments.cases import Case
-from vqa.experiments.copies import with_copies
-from vqa.experiments.observation import Excerpt, Observation, Plan, observe_cases
-from vqa.experiments.parallel import run_jobs
-from vqa.experiments.scoring import figures, groups_of, labelled_only, results_of
-from vqa.experiments.splits import selected
-from vqa.experiments.trials import Trial, make_trials
-from vqa.meter import Intervals, Meter
+from vqa.measuring.meter import Intervals, Meter
 from vqa.model.bundle import load_bundle
-from vqa.pulse.analysis import analyse_waveform
-from vqa.pulse.backends import find_backend
+from vqa.rates.analysis import analyse_waveform
 from vqa.results import Measurement
+from vqa.training.calibrate import held_out_checks
+from vqa.training.copies import with_copies
+from vqa.trials.cases import Case
+from vqa.trials.observation import Excerpt, Observation, Plan, observe_cases
+from vqa.trials.scoring import figures, groups_of, labelled_only, results_of
+from vqa.trials.splits import selected
+from vqa.trials.trial import Trial, make_trials
 
 Row = tuple[str, str, str, bool]  # what, target, measured, met
 _COMPARED = ("fusion", "pos")

@@ -20,12 +20,12 @@ from vqa.errors import (
 )
 
 if TYPE_CHECKING:
-    from vqa.api import measure, measure_pulse, measure_rate, precheck
-    from vqa.live import Monitor
-    from vqa.pulse.backends import Backend
-    from vqa.pulse.conformance import check_backend
-    from vqa.pulse.traces import Traces
+    from vqa.backends.protocol import Backend
+    from vqa.measuring.api import measure, measure_pulse, measure_rate, precheck
+    from vqa.measuring.conformance import check_backend
+    from vqa.measuring.live import Monitor
     from vqa.results import Issue, Measurement, Precheck, Quality, Waveform, Window
+    from vqa.signals.traces import Traces
 
 __all__ = [
     "Backend",
@@ -53,11 +53,11 @@ __all__ = [
 
 # Loaded on first use, so that `vqa --help` does not wait for NumPy, OpenCV and FFmpeg.
 _MODULES = {
-    "api": ("measure", "measure_pulse", "measure_rate", "precheck"),
-    "live": ("Monitor",),
-    "pulse.backends": ("Backend",),
-    "pulse.conformance": ("check_backend",),
-    "pulse.traces": ("Traces",),
+    "measuring.api": ("measure", "measure_pulse", "measure_rate", "precheck"),
+    "measuring.live": ("Monitor",),
+    "backends.protocol": ("Backend",),
+    "measuring.conformance": ("check_backend",),
+    "signals.traces": ("Traces",),
     "results": ("Issue", "Measurement", "Precheck", "Quality", "Waveform", "Window"),
 }
 

@@ -11,12 +11,12 @@ import vqa
 from service.http.limited import Report, open_limited
 from service.http.problems import Problem
 from service.http.settings import DEFAULT_MODEL, Limits
-from vqa.meter import Meter
+from vqa.backends.networks.network import ARCHITECTURES
+from vqa.backends.registry import BUILT_IN, find_backend
+from vqa.measuring.meter import Meter
 from vqa.model.bundle import load_bundle
 from vqa.model.calibration import WAVEFORM
-from vqa.model.network import ARCHITECTURES
-from vqa.pulse.analysis import checked_waveform
-from vqa.pulse.backends import BUILT_IN, find_backend
+from vqa.rates.analysis import checked_waveform
 from vqa.video.picture import TooLargeError
 
 _LOW_LEVEL = 0.5  # one that any calibration supports

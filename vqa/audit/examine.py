@@ -15,7 +15,7 @@ from vqa.audit.references import judge_reference
 from vqa.audit.settings import Settings
 from vqa.datasets import Recording
 from vqa.errors import BackendError, DatasetError, ModelError, VideoError, VqaError
-from vqa.meter import Meter
+from vqa.measuring.meter import Meter
 from vqa.results import Measurement
 from vqa.scan import Scan
 

@@ -9,10 +9,10 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from vqa.experiments.cases import SCAN_VERSION
 from vqa.files import plain
-from vqa.meter import Meter
+from vqa.measuring.meter import Meter
 from vqa.model.bundle import DEFAULT_BUNDLE
+from vqa.trials.cases import SCAN_VERSION
 
 # Raise this when a finding for the same recording would differ, so that stored ones are made again.
 _METHOD_VERSION = 1

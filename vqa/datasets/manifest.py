@@ -7,15 +7,15 @@ from functools import cache, partial
 from pathlib import Path, PurePath
 from typing import Any, NoReturn
 
-from vqa.datasets import columns
 from vqa.datasets.folder import Folder
 from vqa.datasets.layouts import recognise
 from vqa.datasets.recording import Listing, Recording
-from vqa.datasets.reference import Reference
-from vqa.datasets.reference_file import read_reference
-from vqa.datasets.table import Table, read_table
 from vqa.errors import DatasetError, ParameterError
 from vqa.files import write_csv
+from vqa.references.reference import Reference
+from vqa.references.reference_file import read_reference
+from vqa.tables import columns
+from vqa.tables.table import Table, read_table
 from vqa.video import Video, open_video
 
 MANIFEST_NAME = "manifest.csv"

@@ -6,8 +6,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from vqa.datasets.reference import Reference
 from vqa.errors import DatasetError, VideoError, VqaError
+from vqa.references.reference import Reference
 from vqa.video import Frame, Video
 from vqa.video.picture import list_pictures
 

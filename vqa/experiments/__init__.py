@@ -1,1 +1,1 @@
-"""Work over many recordings: degrade, study, train, calibrate, evaluate, audit. Internal."""
+"""Keeps an import that programs use. New code belongs elsewhere."""

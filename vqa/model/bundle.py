@@ -12,12 +12,12 @@ from typing import Any, get_args, get_origin, get_type_hints
 
 import numpy as np
 
+from vqa.backends.networks.network import ARCHITECTURES, Network
 from vqa.errors import ModelError, OutputError
 from vqa.files import atomic_path, check_free, plain
 from vqa.model.calibration import ANY_BACKEND, BackendCalibration
-from vqa.model.network import ARCHITECTURES, Network
-from vqa.model.reader import Reader
 from vqa.quality.metrics import QualityModel
+from vqa.rates.reader import Reader
 
 FORMAT_VERSION = 1
 DEFAULT_BUNDLE = Path(__file__).with_name("default")

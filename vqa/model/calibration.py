@@ -5,9 +5,9 @@ from typing import Any
 
 from conformal import Calibration, CalibrationError
 from vqa.errors import ModelError
-from vqa.model.readings import Reading
-from vqa.pulse.windows import HOP_S, WINDOW_S
 from vqa.quality.features import Features
+from vqa.rates.readings import Reading
+from vqa.signals.windows import HOP_S, WINDOW_S
 
 # What a calibration can be for, besides a backend's name.
 ANY_BACKEND = "any"  # any backend that makes a waveform from a video

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from vqa.plots.style import STATUS_COLOURS, chart
-from vqa.pulse.spectrum import GRID_BPM, IN_BAND, power
-from vqa.pulse.windows import window_slices
 from vqa.results import NOTICE, Measurement, Waveform
+from vqa.signals.spectrum import GRID_BPM, IN_BAND, power
+from vqa.signals.windows import window_slices
 
 
 def plot_measurement(result: Measurement, path: Path, *, overwrite: bool = False) -> None:

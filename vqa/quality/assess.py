@@ -6,13 +6,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from vqa.pulse.analysis import Analysis
-from vqa.pulse.signals import RATE_HZ
-from vqa.pulse.windows import MIN_DURATION_S, MIN_FRAME_RATE_HZ, SHORTEST_S
 from vqa.quality.features import Features, FeatureSource
 from vqa.quality.metrics import QualityModel
 from vqa.quality.rules import FAILS, RULES, Rule
+from vqa.rates.analysis import Analysis
 from vqa.results import Issue, Precheck, Quality, Verdict
+from vqa.signals.filters import RATE_HZ
+from vqa.signals.windows import MIN_DURATION_S, MIN_FRAME_RATE_HZ, SHORTEST_S
 
 Spans = tuple[tuple[float, float], ...]
 _PART_S = 2.0

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from vqa.arrays import Array
-from vqa.pulse.fusion import CHROMA, LUMA
-from vqa.pulse.signals import RATE_HZ, band_pass, by_columns
-from vqa.pulse.traces import Traces
+from vqa.backends.views import CHROMA, LUMA
 from vqa.quality.tone import describe_tone
 from vqa.scan.record import Scan, repeated
+from vqa.signals.filters import RATE_HZ, band_pass, by_columns
+from vqa.signals.traces import Traces
 
 # None stands for a feature that could not be assessed.
 Features = dict[str, Any]

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from vqa.arrays import Array
-from vqa.model.forest import Forest, table_of
-from vqa.pulse.windows import MIN_FRAME_RATE_HZ
+from vqa.forest import Forest, table_of
 from vqa.quality.features import Features
+from vqa.signals.windows import MIN_FRAME_RATE_HZ
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from vqa.arrays import Array, Image
-from vqa.datasets import Reference
+from vqa.references.reference import Reference
 from vqa.simulation.acting import Term, act, camera_gains, colour_terms, warp_terms
 from vqa.simulation.heart import Donor, make_heart
 from vqa.simulation.puppet import Portrait, make_puppet

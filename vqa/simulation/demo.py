@@ -1,7 +1,7 @@
 """The clips of `vqa demo`."""
 
 from vqa.errors import ParameterError
-from vqa.pulse.spectrum import MAX_BPM, MIN_BPM
+from vqa.signals.spectrum import MAX_BPM, MIN_BPM
 from vqa.simulation.clip import Clip
 from vqa.simulation.puppet import sample_portrait
 from vqa.simulation.scene import Scene

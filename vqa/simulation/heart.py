@@ -10,6 +10,7 @@ import numpy as np
 from vqa.arrays import Array
 from vqa.errors import DatasetError
 from vqa.simulation.wander import log_uniform, wander
+from vqa.tables.table import read_table
 
 _HARMONICS = 5
 
@@ -110,8 +111,6 @@ def read_donors(folder: Path) -> list[Donor]:
 
 def _read_donor(path: Path) -> Donor:
     from scipy import signal
-
-    from vqa.datasets import read_table
 
     table = read_table(path)
     times_s, red = table.times_s(), table.numbers(table.find("R", "red") or "R")

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from vqa.arrays import Array
-from vqa.pulse.classical import PULSE_SIGNATURE
-from vqa.pulse.signals import unit
+from vqa.backends.classical import PULSE_SIGNATURE
 from vqa.scan.record import BLOCKS_PER_SIDE, CELLS_PER_SIDE, Scan
+from vqa.signals.filters import unit
 from vqa.simulation.wander import log_uniform, rhythm, wander
 
 

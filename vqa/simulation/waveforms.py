@@ -3,8 +3,8 @@
 import numpy as np
 
 from vqa.arrays import Array
-from vqa.datasets import Reference
-from vqa.pulse.signals import RATE_HZ, band_pass, taper, unit
+from vqa.references.reference import Reference
+from vqa.signals.filters import RATE_HZ, band_pass, taper, unit
 from vqa.simulation.heart import make_heart
 from vqa.simulation.wander import bumps, log_uniform, wander
 

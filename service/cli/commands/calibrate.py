@@ -33,8 +33,8 @@ def command(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Calibrate the intervals on your own labelled videos, waveforms or estimates."""
-    from vqa.experiments.calibrate import calibrate
-    from vqa.experiments.labelled import Selection
+    from vqa.training.calibrate import calibrate
+    from vqa.trials.labelled import Selection
 
     with progress_bar("Reading recordings") as progress:
         made = calibrate(

@@ -11,7 +11,7 @@ from vqa.errors import ParameterError, check_option
 
 if TYPE_CHECKING:
     from degradations import Recipe
-    from vqa.experiments.degrade_folder import Outcome
+    from vqa.degrading.folder import Outcome
 
 
 def command(
@@ -64,9 +64,9 @@ def command(
         raise ParameterError("There is nowhere to write. Pass -o, --contact-sheet or both.")
 
     from vqa.datasets import read_dataset
-    from vqa.experiments.contact_sheet import check_sheet, write_contact_sheet
-    from vqa.experiments.degrade_file import check_apart, write_degraded
-    from vqa.experiments.degrade_folder import Outcome, degrade_dataset, degrade_to_folder
+    from vqa.degrading.contact_sheet import check_sheet, write_contact_sheet
+    from vqa.degrading.file import check_apart, write_degraded
+    from vqa.degrading.folder import Outcome, degrade_dataset, degrade_to_folder
     from vqa.video import open_video
 
     for place in filter(None, (output, contact_sheet)):
@@ -112,8 +112,8 @@ def _conditions(
 ) -> "dict[str, Recipe]":
     """The recipes by the name of their condition. A lone chain has no name."""
     from degradations import GRIDS, Recipe
-    from vqa.experiments.degrade import recipe_errors
-    from vqa.experiments.degrade_file import read_recipe
+    from vqa.degrading.file import read_recipe
+    from vqa.trials.degraded import recipe_errors
 
     with recipe_errors():
         if stored:

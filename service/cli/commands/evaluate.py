@@ -42,8 +42,8 @@ def command(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Report error, coverage and width on labelled data, overall and by group."""
-    from vqa.experiments.evaluate import evaluate
-    from vqa.experiments.labelled import Selection
+    from vqa.evaluation.evaluate import evaluate
+    from vqa.trials.labelled import Selection
 
     with progress_bar("Reading recordings") as progress:
         summary = evaluate(

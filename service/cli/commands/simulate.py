@@ -23,7 +23,7 @@ def command(
     workers: Workers = None,
 ) -> None:
     """Turn portraits into a labelled dataset of videos with a known pulse."""
-    from vqa.simulation.dataset import simulate_dataset
+    from vqa.simulating.dataset import simulate_dataset
 
     with progress_bar("Simulating") as progress:
         rows = simulate_dataset(

@@ -28,7 +28,7 @@ def command(
     workers: options.Workers = None,
 ) -> None:
     """Measure how much each degradation raises each backend's error."""
-    from vqa.experiments.study import study
+    from vqa.evaluation.study import study
 
     with progress_bar("Studying") as progress:
         result = study(

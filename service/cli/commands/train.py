@@ -66,7 +66,7 @@ def _given(**settings: Any) -> dict[str, Any]:
 
 
 def _train_network(dataset: Path, output: Path, name: str, settings: dict[str, Any]) -> None:
-    from vqa.experiments.train_network import train_network
+    from vqa.training.networks.train import train_network
 
     with progress_bar("Training") as progress:
         bundle, skipped = train_network(dataset, output, name, progress=progress, **settings)
@@ -84,7 +84,7 @@ def _train_network(dataset: Path, output: Path, name: str, settings: dict[str, A
 
 
 def _train_quality(dataset: Path, output: Path, settings: dict[str, Any]) -> None:
-    from vqa.experiments.train import train
+    from vqa.training.train import train
 
     with progress_bar("Reading recordings") as progress:
         bundle, skipped = train(dataset, output, progress=progress, **settings)

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.test_vqa.test_datasets.pulses import beat_times_s, ppg
+from tests.test_vqa.test_references.pulses import beat_times_s, ppg
 from vqa.audit.references import judge_reference
 from vqa.datasets import Reference
 from vqa.results import Measurement, Waveform, Window

@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 from scipy.io import savemat
 
-from tests.test_vqa.test_datasets.pulses import steady
+from tests.test_vqa.test_references.pulses import steady
 
 LENGTH_S, FRAMES, HEIGHT, WIDTH = 6, 12, 8, 12
 

@@ -6,7 +6,7 @@ import pytest
 
 from tests.test_vqa.test_datasets import layouts
 from tests.test_vqa.test_datasets.layouts import put
-from tests.test_vqa.test_datasets.pulses import steady
+from tests.test_vqa.test_references.pulses import steady
 from vqa.datasets import check_reference, read_dataset, read_reference
 from vqa.errors import DatasetError, VideoError
 

@@ -12,8 +12,8 @@ import numpy as np
 from vqa.datasets.folder import Folder
 from vqa.datasets.layouts.pictures import list_names, numbered_times_s, picture_video
 from vqa.datasets.recording import Recording
-from vqa.datasets.reference import Reference
-from vqa.datasets.reference_file import read_waveform
+from vqa.references.reference import Reference
+from vqa.references.reference_file import read_waveform
 from vqa.video import Video
 
 _FRAME_RATE_HZ, _SENSOR_HZ = 25.0, 1000.0

@@ -8,7 +8,7 @@ import numpy as np
 
 from vqa.datasets.folder import Folder
 from vqa.datasets.recording import Recording
-from vqa.datasets.reference import Reference
+from vqa.references.reference import Reference
 from vqa.video import open_video
 
 _SENSOR_HZ = 256.0

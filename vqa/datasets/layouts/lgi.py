@@ -9,12 +9,12 @@ from xml.etree import ElementTree
 import numpy as np
 
 from vqa.arrays import Array
-from vqa.datasets.encoding import read_bytes
 from vqa.datasets.folder import Folder
 from vqa.datasets.layouts.pictures import duration_s
 from vqa.datasets.recording import Recording
-from vqa.datasets.reference import POSSIBLE_BPM, Reference
 from vqa.errors import DatasetError
+from vqa.references.reference import POSSIBLE_BPM, Reference
+from vqa.tables.encoding import read_bytes
 from vqa.video import Frame, Video, open_video
 from vqa.video.timestamps import Clock
 

@@ -9,7 +9,7 @@ import numpy as np
 from vqa.arrays import Array
 from vqa.datasets.folder import Folder
 from vqa.datasets.recording import Recording
-from vqa.datasets.reference import Reference
+from vqa.references.reference import Reference
 from vqa.video import Video
 
 _FRAME_RATE_HZ = 30.0

@@ -11,13 +11,13 @@ import cv2
 import numpy as np
 
 from vqa.arrays import Array
-from vqa.datasets.encoding import read_bytes
 from vqa.datasets.folder import Folder
 from vqa.datasets.layouts.pictures import list_names, numbered_times_s, picture_video
 from vqa.datasets.recording import Recording
-from vqa.datasets.reference import Reference
-from vqa.datasets.times import steadied
 from vqa.errors import DatasetError
+from vqa.references.reference import Reference
+from vqa.tables.encoding import read_bytes
+from vqa.tables.times import steadied
 from vqa.video import Video
 
 _FRAME_RATE_HZ = 30.0

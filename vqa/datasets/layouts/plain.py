@@ -6,7 +6,7 @@ from pathlib import Path
 
 from vqa.datasets.folder import Folder
 from vqa.datasets.recording import Recording
-from vqa.datasets.reference_file import read_reference
+from vqa.references.reference_file import read_reference
 from vqa.video import open_video
 
 VIDEO_SUFFIXES = {

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from vqa.datasets.encoding import read_text
 from vqa.datasets.folder import Folder
 from vqa.datasets.layouts.pictures import list_names, numbered_times_s, picture_video
 from vqa.datasets.recording import Recording
-from vqa.datasets.reference import Reference
-from vqa.datasets.times import steadied
+from vqa.references.reference import Reference
+from vqa.tables.encoding import read_text
+from vqa.tables.times import steadied
 from vqa.video import Video
 
 _TASKS = ("still", "talking", "slow translation", "fast translation", "small rotation", "medium rotation")

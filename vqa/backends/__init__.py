@@ -1,0 +1,1 @@
+"""Every estimator of the pulse. Each declares what it needs; see `protocol`."""

@@ -1,0 +1,40 @@
+"""A stored network behind the backend protocol."""
+
+from functools import cached_property
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any
+
+from vqa.arrays import Array
+from vqa.backends.networks.network import Network
+from vqa.backends.protocol import Needs
+from vqa.errors import BackendError
+from vqa.signals.traces import Traces, extra
+
+if TYPE_CHECKING:
+    from vqa.backends.networks.base import PulseNet
+
+
+def require_torch(name: str) -> None:
+    if not (find_spec("torch") and find_spec("safetensors")):
+        raise BackendError(f"The network {name} needs PyTorch. Install it with: pip install '.[networks]'")
+
+
+class NetworkBackend:
+    def __init__(self, network: Network) -> None:
+        self.vqa_network = network
+        self.vqa_needs = Needs(extras=(network.extra,))
+        # A calibration is for these very weights.
+        self.settings = {"weights": network.digest}
+
+    def __call__(self, traces: Traces) -> Array | float:
+        return self._net.predict(extra(traces, self.vqa_network.extra))
+
+    @cached_property
+    def _net(self) -> "PulseNet":
+        from vqa.backends.networks.storage import restore
+
+        return restore(self.vqa_network)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker process gets the weights alone."""
+        return NetworkBackend, (self.vqa_network,)

@@ -1,0 +1,1 @@
+"""Writing degraded copies of videos and datasets."""

@@ -1,0 +1,1 @@
+"""How accurate the readings are on labelled data, and what makes them worse."""

@@ -1,0 +1,1 @@
+"""One recording, from its scan to its result."""

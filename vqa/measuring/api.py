@@ -1,0 +1,95 @@
+"""The public verbs."""
+
+import math
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vqa.arrays import Progress
+from vqa.backends.protocol import Backend
+from vqa.errors import ParameterError
+from vqa.measuring.meter import Intervals, Meter, ModelPath, load_segmenter
+from vqa.model.bundle import load_bundle
+from vqa.model.calibration import RATE, WAVEFORM, pipeline_settings
+from vqa.quality.assess import assess
+from vqa.quality.features import FeatureSource
+from vqa.rates.analysis import Analysis, Signal, analyse_waveform, checked_waveform
+from vqa.rates.readings import Reading, read_signal
+from vqa.results import Measurement, Precheck
+from vqa.scan import scan_video
+from vqa.signals.windows import WINDOW_S
+from vqa.video import VideoSource, open_video
+
+
+def measure(
+    video: VideoSource,
+    *,
+    backend: str | Backend | None = None,
+    confidence_level: float = 0.9,
+    model: ModelPath = None,
+    tolerance_bpm: float = 5.0,
+    frame_rate_hz: float | None = None,
+    segformer: str | None = None,
+    progress: Progress | None = None,
+) -> Measurement:
+    """The heart rate in a face video, with an interval, the video's quality and what to change.
+
+    video          a file; or a folder of numbered pictures or an RGB array, with `frame_rate_hz`
+    backend        a name, `module:function` or a function; by default the model's own, which is "fusion"
+    model          a bundle's folder; by default the shipped one, which is calibrated on simulation
+    tolerance_bpm  the status is "ok" if the interval reaches no further than this from the rate
+    segformer      a SegFormer face parser's hub name or folder, in place of the built-in segmenter
+    progress       called with the seconds done and, where known, the total
+    """
+    meter = Meter(backend, confidence_level, model, tolerance_bpm, segformer)
+    return meter.measure(meter.scan(open_video(video, frame_rate_hz=frame_rate_hz), progress))
+
+
+def measure_pulse(
+    pulse: ArrayLike,
+    times_s: ArrayLike,
+    *,
+    confidence_level: float = 0.9,
+    model: ModelPath = None,
+    tolerance_bpm: float = 5.0,
+) -> Measurement:
+    """The heart rate in any tool's pulse waveform, with an interval. Scale and sign do not matter; NaN is a gap."""
+    bundle = load_bundle(model)
+    intervals = Intervals(
+        bundle.calibration_for(WAVEFORM, pipeline_settings()), confidence_level, tolerance_bpm
+    )
+    values, times = checked_waveform(pulse, times_s)
+    signal = analyse_waveform(values, times)
+    span_s = float(times[0]), float(times[-1] + np.median(np.diff(times)))
+    return intervals.measurement(WAVEFORM, signal, read_signal(signal, bundle.readers), span_s)
+
+
+def measure_rate(
+    rate_bpm: float, *, model: ModelPath, confidence_level: float = 0.9, tolerance_bpm: float = 5.0
+) -> Measurement:
+    """An interval around another tool's rate. `model` is one that `vqa calibrate` made from that tool's table."""
+    if not (isinstance(rate_bpm, Real) and 20 <= rate_bpm <= 250):
+        raise ParameterError(f"A heart rate must be from 20 to 250 bpm, not {rate_bpm!r}.")
+    intervals = Intervals(load_bundle(model).calibration_for(RATE, {}), confidence_level, tolerance_bpm)
+    return intervals.measurement(RATE, Signal("rate"), [Reading(0, 0, WINDOW_S, float(rate_bpm))], (0, 0))
+
+
+def precheck(
+    video: VideoSource,
+    *,
+    first_s: float | None = None,
+    model: ModelPath = None,
+    frame_rate_hz: float | None = None,
+    segformer: str | None = None,
+    progress: Progress | None = None,
+) -> Precheck:
+    """Whether a recording, its `first_s` seconds or a single picture is fit for a reading, and what to change."""
+    if first_s is not None and not (isinstance(first_s, Real) and 0 < first_s < math.inf):
+        raise ParameterError(f"The part to check must be longer than 0 s, not {first_s!r}.")
+    quality, segmenter = load_bundle(model).quality, load_segmenter(segformer)
+    opened = open_video(video, frame_rate_hz=frame_rate_hz)
+    scan = scan_video(opened, segmenter=segmenter, first_s=first_s, progress=progress)
+    analysis = Analysis(scan)
+    complete = first_s is None and len(scan.frames) > 1
+    return assess(analysis, FeatureSource(scan, analysis.all_stretches), quality, complete=complete)

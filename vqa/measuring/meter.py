@@ -1,0 +1,230 @@
+"""From a scan or a waveform to a `Measurement`, under one set of settings."""
+
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from numbers import Real
+
+import numpy as np
+
+from conformal import CalibrationError
+from vqa.arrays import Progress
+from vqa.backends.protocol import Backend, NamedBackend
+from vqa.backends.registry import BUILT_IN, DEFAULT_BACKEND, MONOCHROME_BACKEND, find_backend
+from vqa.errors import ModelError, ParameterError
+from vqa.face.skin import Segmenter
+from vqa.model.bundle import Bundle, load_bundle
+from vqa.model.calibration import ANY_BACKEND, RATE, WAVEFORM, BackendCalibration, pipeline_settings
+from vqa.quality.assess import assess, rate_quality
+from vqa.quality.features import Features, FeatureSource
+from vqa.rates.analysis import Analysis, Signal
+from vqa.rates.readings import Reading, read_signal
+from vqa.results import Issue, Measurement, Precheck, Quality, Waveform, Window
+from vqa.scan import Scan, scan_video
+from vqa.signals.filters import RATE_HZ, taper
+from vqa.signals.windows import MIN_DURATION_S, MIN_FRAME_RATE_HZ
+from vqa.video import Video
+
+ModelPath = str | os.PathLike[str] | None
+_GREY_COLOURFULNESS = 0.03  # a codec's rounding leaves grey a little colour
+NO_PULSE = Issue(
+    "no_pulse", "No pulse could be told from the noise. Sit still in steady light, and record again."
+)
+_TOO_SHORT = Issue(
+    "too_short",
+    f"A reading needs {MIN_DURATION_S:g} s of waveform without a gap, at {math.ceil(MIN_FRAME_RATE_HZ)} Hz or more.",
+)
+_GENERIC = Issue(
+    "generic_calibration",
+    "The interval was calibrated on other backends, so it may not hold for this one. Run vqa calibrate for it.",
+)
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """Turns readings into results under one calibration."""
+
+    calibration: BackendCalibration
+    confidence_level: float
+    tolerance_bpm: float
+
+    def __post_init__(self) -> None:
+        level, tolerance_bpm = self.confidence_level, self.tolerance_bpm
+        if not (isinstance(level, Real) and 0 < level < 1):
+            raise ParameterError(
+                f"The confidence level must lie between 0 and 1, such as 0.9, not {level!r}."
+            )
+        if not (isinstance(tolerance_bpm, Real) and 0 < tolerance_bpm < math.inf):
+            raise ParameterError(f"The tolerance must be above 0 bpm, not {tolerance_bpm!r}.")
+        self.calibration.check_level(level)
+
+    def window(self, reading: Reading, quality: Quality | None = None) -> Window:
+        span_s = round(reading.start_s, 2), round(reading.end_s, 2)
+        if not reading.has_pulse(self.calibration.score):
+            return Window(*span_s, "no_reading", None, None, quality)
+        rate_bpm = round(reading.rate_bpm, 1)
+        low, high = self.calibration.interval_bpm(reading, self.confidence_level)
+        ok = max(rate_bpm - low, high - rate_bpm) <= self.tolerance_bpm + 1e-9
+        return Window(*span_s, "ok" if ok else "uncertain", rate_bpm, (low, high), quality)
+
+    def measurement(
+        self,
+        backend: str,
+        signal: Signal,
+        readings: list[Reading],
+        span_s: tuple[float, float],
+        qualities: Sequence[Quality] = (),
+        issues: Sequence[Issue] = (),
+    ) -> Measurement:
+        """`readings` and `qualities` are per window, then for the whole."""
+        quality, issues = qualities[-1] if qualities else None, list(issues)
+        if readings:
+            check_score(self.calibration, readings[-1], backend)
+        windows = [
+            self.window(item, qualities[index] if qualities else None) for index, item in enumerate(readings)
+        ]
+        whole = windows.pop() if windows else Window(*span_s, "no_reading", None, None)
+        if whole.status == "no_reading":
+            issues += [NO_PULSE] if readings else [] if quality else [_TOO_SHORT]
+        elif unlike := self.calibration.unlike(readings[-1], quality.features if quality else None):
+            message = (
+                f"This is unlike the calibration data in {', '.join(unlike)}, so the interval may not hold."
+            )
+            issues.append(Issue("unlike_calibration", message))
+        if self.calibration.backend == ANY_BACKEND:
+            issues.append(_GENERIC)
+        return Measurement(
+            whole.status,
+            whole.heart_rate_bpm,
+            whole.interval_bpm,
+            float(self.confidence_level),
+            backend,
+            quality,
+            tuple(issues),
+            _with_gaps(windows, *span_s),
+            self.calibration.describe(),
+            self._waveform(signal, readings),
+        )
+
+    def _waveform(self, signal: Signal, readings: list[Reading]) -> Waveform | None:
+        """The windows' waveforms, blended where they overlap."""
+        if not signal.waves:
+            return None
+        start_s = signal.windows[0].start_s
+        sums = np.zeros((3, round((signal.windows[-1].end_s - start_s) * RATE_HZ) + 1))
+        for wave, reading in zip(signal.waves, readings, strict=False):
+            first = round((reading.start_s - start_s) * RATE_HZ)
+            terms = [np.ones(len(wave)), wave, np.full(len(wave), reading.band_scale)]
+            sums[:, first : first + len(wave)] += taper(len(wave)) * terms
+        sums = sums[:, : np.flatnonzero(sums[0])[-1] + 1]
+        pulse, scales = sums[1:] / np.where(sums[0] > 0, sums[0], np.nan)
+        try:
+            quantile = (
+                self.calibration.band.quantile(self.confidence_level) if self.calibration.band else np.nan
+            )
+        except CalibrationError:
+            quantile = np.nan  # too few people had a reference waveform; the rate's interval still stands
+        times_s = start_s + np.arange(len(pulse)) / RATE_HZ
+        return Waveform(times_s, pulse, pulse - quantile * scales, pulse + quantile * scales)
+
+
+class Meter:
+    """Everything is checked here, before any video is read."""
+
+    def __init__(
+        self,
+        backend: str | Backend | None = None,
+        confidence_level: float = 0.9,
+        model: ModelPath = None,
+        tolerance_bpm: float = 5.0,
+        segformer: str | None = None,
+    ) -> None:
+        self.bundle = load_bundle(model)
+        self.backend = find_backend(backend or default_backend(self.bundle), self.bundle.networks)
+        self.intervals = Intervals(_calibration(self.bundle, self.backend), confidence_level, tolerance_bpm)
+        self.segmenter = load_segmenter(segformer)
+
+    def scan(self, video: Video, progress: Progress | None = None) -> Scan:
+        return scan_video(video, segmenter=self.segmenter, extras=self.backend.extras, progress=progress)
+
+    def measure(self, scan: Scan, *, advice_s: float | None = None) -> Measurement:
+        return self.examine(scan, advice_s=advice_s)[0]
+
+    def examine(self, scan: Scan, *, advice_s: float | None = None) -> tuple[Measurement, Precheck]:
+        """With `advice_s`, the issues are those of the last seconds only, as live advice needs."""
+        analysis = Analysis(scan)
+        source = FeatureSource(scan, analysis.all_stretches)
+        check = assess(analysis, source, self.bundle.quality)
+        backend, intervals = self._suited_to(check.quality.features)
+        signal = analysis.run(backend)
+        per_window = [source.between(window.start_s, window.end_s) for window in signal.windows]
+        qualities = [*(rate_quality(self.bundle.quality, per_window) if per_window else []), check.quality]
+        readings = read_signal(signal, self.bundle.readers, [quality.ml_qm for quality in qualities])
+        issues = list(check.issues)
+        if advice_s:
+            recent = Analysis(scan.between(scan.end_s - advice_s, math.inf))
+            recent_source = FeatureSource(recent.scan, recent.all_stretches)
+            issues = list(assess(recent, recent_source, self.bundle.quality, complete=False).issues)
+        if analysis.stretches and not readings:
+            issues.append(NO_PULSE)  # a backend that gives only rates declined every window
+        if self.segmenter:
+            message = "The interval was calibrated with the built-in segmenter, not with SegFormer."
+            issues.append(Issue("unlike_calibration", message))
+        span_s = (scan.start_s, scan.end_s)
+        return intervals.measurement(backend.name, signal, readings, span_s, qualities, issues), check
+
+    def _suited_to(self, features: Features) -> tuple[NamedBackend, Intervals]:
+        """The default backend hands a video without colour on, if the model is calibrated for that."""
+        colourfulness = features["colourfulness"]
+        grey = colourfulness is not None and colourfulness < _GREY_COLOURFULNESS
+        if grey and self.backend.name == DEFAULT_BACKEND and MONOCHROME_BACKEND in self.bundle.calibrations:
+            backend = find_backend(MONOCHROME_BACKEND)
+            return backend, replace(self.intervals, calibration=_calibration(self.bundle, backend))
+        return self.backend, self.intervals
+
+
+def _calibration(bundle: Bundle, backend: NamedBackend) -> BackendCalibration:
+    settings = pipeline_settings(backend.settings)
+    return bundle.calibration_for(backend.name, settings, generic=backend.name not in BUILT_IN)
+
+
+def check_score(calibration: BackendCalibration, reading: Reading, backend: str) -> None:
+    if calibration.score not in reading.scores():
+        raise ModelError(
+            f"The calibration for {calibration.backend!r} needs a waveform, but {backend!r} gives only "
+            "a rate. Calibrate for it with vqa calibrate, and pass that model."
+        )
+
+
+def load_segmenter(segformer: str | None) -> Segmenter | None:
+    if segformer is None:
+        return None
+    from vqa.face.segformer import load_segformer
+
+    return load_segformer(str(segformer))
+
+
+def default_backend(bundle: Bundle) -> str:
+    if bundle.default_backend in (WAVEFORM, RATE):
+        raise ModelError(
+            f"The model is calibrated for another tool's {bundle.default_backend}, not for a video. "
+            "Measure with that kind of input, or calibrate on videos."
+        )
+    if ":" in bundle.default_backend:
+        # A bundle is data, so it may not choose code to import.
+        raise ModelError(
+            f"The model is calibrated for {bundle.default_backend!r}. Name that backend to run it."
+        )
+    return bundle.default_backend
+
+
+def _with_gaps(windows: list[Window], start_s: float, end_s: float) -> tuple[Window, ...]:
+    """Time that no window covers is reported as having no reading."""
+    filled = []
+    for window in [*windows, Window(round(end_s, 2), end_s, "no_reading", None, None)]:
+        if window.start_s - start_s > 2:
+            filled.append(Window(round(start_s, 2), window.start_s, "no_reading", None, None))
+        filled.append(window)
+        start_s = window.end_s
+    return tuple(filled[:-1])

@@ -1,1 +1,0 @@
-"""From a scan to a pulse waveform, and from a waveform to a rate."""

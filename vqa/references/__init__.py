@@ -1,0 +1,1 @@
+"""What a contact sensor says of the pulse: its files, its rate and its faults."""

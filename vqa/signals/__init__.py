@@ -1,0 +1,1 @@
+"""Filters, spectra, windows, and the evenly sampled traces that backends work on."""

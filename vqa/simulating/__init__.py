@@ -1,0 +1,1 @@
+"""Writing labelled datasets of simulated recordings."""

@@ -1,0 +1,1 @@
+"""Fitting and calibrating the models of a bundle."""

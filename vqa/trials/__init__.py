@@ -1,0 +1,1 @@
+"""Readings beside their references, which calibration, training and evaluation all work on."""

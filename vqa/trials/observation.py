@@ -1,0 +1,204 @@
+"""A case reduced to what fitting and scoring need: each backend's candidates, the features and the truth."""
+
+import zlib
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from vqa.arrays import Array, Progress
+from vqa.backends.protocol import NamedBackend
+from vqa.backends.registry import BY_COLOUR, DEFAULT_BACKEND
+from vqa.batch.parallel import run_jobs
+from vqa.datasets import Reference
+from vqa.errors import DatasetError, VideoError
+from vqa.model.calibration import WAVEFORM
+from vqa.quality.features import Features, FeatureSource
+from vqa.rates.analysis import Analysis, Signal, analyse_waveform
+from vqa.scan import Scan
+from vqa.signals.filters import RATE_HZ
+from vqa.signals.windows import MIN_DURATION_S, WINDOW_S
+from vqa.simulation.replay import replayed
+from vqa.simulation.waveforms import as_a_tool_would
+from vqa.trials.cases import Case
+
+# The methods whose output stands in for "another tool's waveform".
+_TOOLS = {"pos": 0.4, "chrom": 0.2, "pbv": 0.15, "lgi": 0.1, "ica": 0.1, "green": 0.05}
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    """A recording, or a part of one that is treated as a recording."""
+
+    signals: dict[str, Signal]
+    features: Features | None = None
+    window_features: Mapping[float, Features] | None = None  # by the window's start
+
+    def feature_rows(self, backend: str) -> list[Features]:
+        """Per window of that backend, then for the whole. Empty without a video."""
+        if self.features is None or self.window_features is None or self.signals[backend].kind == "waveform":
+            return []
+        by_start = self.window_features
+        return [*(by_start[window.start_s] for window in self.signals[backend].windows), self.features]
+
+
+@dataclass(frozen=True)
+class Observation:
+    """`excerpts[0]` is the whole recording. The others give shorter lengths something to be calibrated on."""
+
+    id: str
+    person: str
+    reference: Reference
+    excerpts: list[Excerpt]
+    condition: str = "original"
+    factor: str = "original"
+    metadata: Mapping[str, str] | None = None
+
+    @property
+    def fingerprint(self) -> int:
+        return fingerprint_of(self.person, self.id)
+
+    @property
+    def has_pulse(self) -> bool:
+        return self.reference.kind != "none"
+
+
+def fingerprint_of(person: str, name: str) -> int:
+    """Lets a bundle recognise a recording that it has seen, without storing a name."""
+    return zlib.crc32(f"{person}/{name}".encode(errors="replace"))
+
+
+def fingerprints(observations: Iterable[Observation]) -> str:
+    return " ".join(sorted({f"{observation.fingerprint:08x}" for observation in observations}))
+
+
+def count_seen(observations: Iterable[Observation], *known: str) -> int:
+    return len(set(fingerprints(observations).split()) & set(" ".join(known).split()))
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What to take from each case."""
+
+    backends: Sequence[NamedBackend]
+    cache: Path | None = None
+    shorter_excerpts: bool = False
+    as_waveform: bool = False  # also a classical method's output, as if it came without its video
+    on_originals: Sequence[NamedBackend] = ()  # more backends, too slow to run on degraded copies too
+
+
+def observe_cases(
+    cases: Sequence[Case],
+    plan: Plan,
+    *,
+    speeds: Sequence[float] | None = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> tuple[list[Observation], list[str]]:
+    """The observations, and why each case that gave none was skipped. `speeds` replay a case faster or slower."""
+    jobs = [(case, plan, speed) for case, speed in zip(cases, speeds or [1.0] * len(cases), strict=True)]
+    results = list(run_jobs(observe_case, jobs, workers=workers, progress=progress))
+    observations = [result for result in results if isinstance(result, Observation)]
+    skipped = list(dict.fromkeys(result for result in results if isinstance(result, str)))
+    if not observations:
+        raise DatasetError(f"No recording could be used. {skipped[0] if skipped else 'There is none.'}")
+    return observations, skipped
+
+
+def observe_case(case: Case, plan: Plan, speed: float = 1.0) -> Observation | str:
+    """The observation, or why there is none."""
+    recording = case.recording
+    if not case.recipe:
+        plan = replace(plan, backends=[*plan.backends, *plan.on_originals])
+    try:
+        if recording.reference() is None:
+            return (
+                f"{recording.id!r} has no reference. Give it one in a manifest, or in a CSV of the same name."
+            )
+        scan, reference = case.observe(
+            plan.cache, extras={name for backend in plan.backends for name in backend.extras}
+        )
+    except (VideoError, DatasetError) as error:
+        return str(error)
+    assert reference is not None
+    rng = np.random.default_rng(
+        zlib.crc32(f"{recording.id} {case.condition} {speed}".encode(errors="replace"))
+    )
+    if speed != 1 and len(scan.frames) > 1:
+        pulse = None if reference.kind == "ecg" else reference.waveform(scan.times_s)
+        reference = reference.retimed(scan.times_s / speed, scan.times_s)
+        scan = replayed(scan, speed, pulse, rng)
+    whole, source = _excerpt(scan, plan, rng)
+    excerpts = [whole]
+    if plan.shorter_excerpts and (span := short_span(rng, scan.start_s, scan.end_s)):
+        excerpts.append(_excerpt(scan.between(*span), plan, rng)[0])
+        for part in middle_excerpts(rng, whole):
+            windows = next(iter(part.signals.values())).windows
+            excerpts.append(replace(part, features=source.between(windows[0].start_s, windows[-1].end_s)))
+    return Observation(
+        recording.id, recording.subject, reference, excerpts, case.condition, case.factor, recording.metadata
+    )
+
+
+def observe_waveform(
+    name: str,
+    person: str,
+    times_s: Array,
+    pulse: Array,
+    reference: Reference,
+    metadata: Mapping[str, str] | None = None,
+) -> Observation:
+    rng = np.random.default_rng(zlib.crc32(name.encode(errors="replace")))
+    whole = Excerpt({WAVEFORM: analyse_waveform(pulse, times_s)})
+    excerpts = [whole, *middle_excerpts(rng, whole)]
+    if span := short_span(rng, times_s[0], times_s[-1]):
+        within = (times_s >= span[0]) & (times_s < span[1])
+        excerpts.append(Excerpt({WAVEFORM: analyse_waveform(pulse[within], times_s[within])}))
+    return Observation(name, person, reference, excerpts, metadata=metadata)
+
+
+def short_span(rng: np.random.Generator, start_s: float, end_s: float) -> tuple[float, float] | None:
+    """Somewhere within, for less than a window."""
+    length_s = rng.uniform(MIN_DURATION_S, WINDOW_S - 0.6)
+    if end_s - start_s < WINDOW_S - 0.5:
+        return None
+    first_s = rng.uniform(start_s, end_s - length_s)
+    return first_s, first_s + length_s
+
+
+def middle_excerpts(rng: np.random.Generator, whole: Excerpt) -> list[Excerpt]:
+    """One window alone, and a run of several, so that readings with little context are seen too."""
+    count = len(next(iter(whole.signals.values())).windows)
+    lengths = [1] * (count > 1) + ([int(rng.integers(2, count))] if count > 3 else [])
+    parts = [slice(first := int(rng.integers(count - length + 1)), first + length) for length in lengths]
+    return [
+        replace(whole, signals={name: signal.part(part) for name, signal in whole.signals.items()})
+        for part in parts
+    ]
+
+
+def _excerpt(scan: Scan, plan: Plan, rng: np.random.Generator) -> tuple[Excerpt, FeatureSource]:
+    analysis = Analysis(scan)
+    source = FeatureSource(scan, analysis.all_stretches)
+    signals = {backend.name: analysis.run(backend, keep=True) for backend in plan.backends}
+    if plan.as_waveform:
+        signals[WAVEFORM] = Signal("waveform")
+    if plan.as_waveform and not _has_rhythmic_interference(signals[DEFAULT_BACKEND]):
+        tool = BY_COLOUR[rng.choice(list(_TOOLS), p=list(_TOOLS.values()))]
+        merged = signals[WAVEFORM]
+        for traces in analysis.stretches:
+            values = as_a_tool_would(rng, np.asarray(tool(traces)))
+            part = analyse_waveform(values, traces.times_s[0] + np.arange(len(values)) / RATE_HZ)
+            merged.windows.extend(part.windows)
+            merged.waves.extend(part.waves)
+    spans = {window.start_s: window.end_s for signal in signals.values() for window in signal.windows}
+    by_start = {start_s: source.between(start_s, end_s) for start_s, end_s in spans.items()}
+    return Excerpt(signals, source.whole(), by_start), source
+
+
+def _has_rhythmic_interference(fused: Signal) -> bool:
+    """Flicker or a codec's key frames. In a waveform alone nothing tells those from a pulse."""
+    limits = {"background_prominence": 2.2, "jump_comb": 1.5, "change_comb": 1.5}
+    strongest = [np.nan_to_num(window.columns(tuple(limits))).max(0) for window in fused.windows]
+    return bool(strongest) and bool((np.mean(strongest, axis=0) > list(limits.values())).any())
