@@ -6,7 +6,13 @@ from vqa.datasets.recording import Recording
 from vqa.references.alignment import Alignment, estimate_alignment
 from vqa.references.checks import ReferenceFault, check_reference
 from vqa.references.reference import Reference
-from vqa.references.reference_file import read_reference, read_waveform, write_reference
+from vqa.references.reference_file import (
+    read_colours,
+    read_reference,
+    read_waveform,
+    read_waveform_or_colours,
+    write_reference,
+)
 from vqa.tables.table import Table, read_table
 
 __all__ = [
@@ -17,10 +23,12 @@ __all__ = [
     "Table",
     "check_reference",
     "estimate_alignment",
+    "read_colours",
     "read_dataset",
     "read_reference",
     "read_table",
     "read_waveform",
+    "read_waveform_or_colours",
     "write_manifest",
     "write_reference",
 ]

@@ -53,7 +53,36 @@ def read_waveform(
 
     The column is `column`, else `pulse`, else the only one besides the time.
     """
+    return _waveform(_filled_table(path), column, sample_rate_hz)
+
+
+def read_colours(path: str | os.PathLike[str], sample_rate_hz: float | None = None) -> tuple[Array, Array]:
+    """The times and the n x 3 mean red, green and blue of a face. Empty cells are NaN."""
+    return _colours(_filled_table(path), sample_rate_hz)
+
+
+def read_waveform_or_colours(
+    path: str | os.PathLike[str], column: str | None = None, sample_rate_hz: float | None = None
+) -> tuple[Array, Array]:
+    """As `read_colours` if the table has colours and no pulse is named, else as `read_waveform`."""
     table = _filled_table(path)
+    if not (column or table.find("pulse")) and columns.colours(table.columns):
+        return _colours(table, sample_rate_hz)
+    return _waveform(table, column, sample_rate_hz)
+
+
+def _colours(table: Table, sample_rate_hz: float | None) -> tuple[Array, Array]:
+    if not (names := columns.colours(table.columns)):
+        raise DatasetError(
+            f"{str(table.path)!r} has no red, green and blue among {table.listing()}. Name them so."
+        )
+    values = [table.numbers(name) for name in names]
+    times_s = _row_times_s(table, sample_rate_hz, values, times.WAVEFORM_STEPS_S)
+    timed = np.isfinite(times_s)
+    return times_s[timed], np.column_stack(values)[timed]
+
+
+def _waveform(table: Table, column: str | None, sample_rate_hz: float | None) -> tuple[Array, Array]:
     column = column or table.find("pulse") or _only_signal(table)
     if column is None:
         raise DatasetError(

@@ -58,6 +58,16 @@ def seconds_per_unit(name: str) -> float | None:
     return stated[-1] if stated else None
 
 
+def colours(names: list[str]) -> list[str] | None:
+    """The red, the green and the blue column, such as `r`, `Red`, `mean_r` or `R avg`."""
+    filler = "(?:mean|avg|average|raw|rgb|skin|face|roi|channel|ch|value|trace|signal)*"
+    found = [
+        [name for name in names if re.fullmatch(f"{filler}(?:{colour}){filler}", bare_key(name))]
+        for colour in ("r|red", "g|green", "b|blue")
+    ]
+    return [fits[0] for fits in found] if all(len(fits) == 1 for fits in found) else None
+
+
 _KNOWN = {key(name) for name in (*PATH, *TIME, *PPG, *ECG, *RATE, *BEATS, "pulse", "subject", "reference")}
 
 
