@@ -7,7 +7,8 @@ import numpy as np
 from vqa.arrays import Array
 from vqa.face.mesh import BROWS, EYES, OVAL
 from vqa.simulation.heart import Heart
-from vqa.simulation.puppet import Puppet, smooth_field
+from vqa.simulation.masks import smooth_field
+from vqa.simulation.puppet import Puppet
 from vqa.simulation.scene import Scene
 from vqa.simulation.wander import bumps, log_uniform, rhythm, wander
 

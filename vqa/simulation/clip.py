@@ -9,11 +9,12 @@ import numpy as np
 from vqa.arrays import Array, Image
 from vqa.references.reference import Reference
 from vqa.simulation.acting import Term, act, camera_gains, colour_terms, warp_terms
+from vqa.simulation.codecs import make_encoding
 from vqa.simulation.heart import Donor, make_heart
 from vqa.simulation.puppet import Portrait, make_puppet
 from vqa.simulation.scene import Scene
 from vqa.video import Video
-from vqa.video.encode import Encoding, write_video
+from vqa.video.encode import write_video
 
 _WARP_STEP_PX = 4  # movement is smooth, so it is worked out on a coarse grid
 
@@ -45,17 +46,16 @@ class Clip:
     def reference(self) -> Reference:
         if not self.scene.pulse_strength:
             return Reference.no_pulse()
-        times_s = np.arange(0, self.scene.duration_s + 0.01, 1 / 60)
-        beats_s = self.heart.beat_times_s
-        beats_s = beats_s[beats_s < self.scene.duration_s + 3]
-        return Reference.from_beats(beats_s, times_s, self.heart.volume(times_s))
+        return self.heart.reference(self.scene.duration_s)
 
     def video(self) -> Video:
         """The frames as the sensor gives them, before any codec."""
         return Video.from_frames(self.frames, duration_s=self.scene.duration_s)
 
     def write(self, path: Path, *, overwrite: bool = False) -> None:
-        write_video(path, self.frames(), encoding=_encoding(self.scene), overwrite=overwrite)
+        scene = self.scene
+        encoding = make_encoding(scene.codec, scene.crf, scene.preset, scene.keyframe_s * scene.frame_rate_hz)
+        write_video(path, self.frames(), encoding=encoding, overwrite=overwrite)
 
     def frames(self) -> Iterator[tuple[float, Image]]:
         height, width = self.puppet.head.shape
@@ -110,22 +110,3 @@ def _stacked(terms: list[Term]) -> tuple[Array, Array]:
     return np.column_stack(signals).astype("f4"), np.stack([picture.ravel() for picture in pictures]).astype(
         "f4"
     )
-
-
-def _encoding(scene: Scene) -> Encoding:
-    keyframes = str(max(1, round(scene.keyframe_s * scene.frame_rate_hz)))
-    crf = f"{scene.crf:.1f}"
-    vpx = {"g": keyframes, "deadline": "realtime", "cpu-used": "8", "crf": str(round(1.8 * scene.crf - 16))}
-    if scene.codec == "h264":
-        return Encoding("libx264", options={"crf": crf, "g": keyframes, "preset": scene.preset})
-    if scene.codec == "h265":
-        quiet = f"log-level=none:pools=none:keyint={keyframes}"
-        return Encoding("libx265", options={"crf": crf, "preset": "ultrafast", "x265-params": quiet})
-    if scene.codec == "vp8":
-        return Encoding("libvpx", options=vpx | {"b": "4M", "qmin": vpx["crf"]})
-    if scene.codec == "vp9":
-        return Encoding("libvpx-vp9", options=vpx | {"b": "0"})
-    if scene.codec == "mjpeg":
-        quantiser = str(max(2, round(scene.crf / 2 - 6)))
-        return Encoding("mjpeg", options={"qmin": quantiser, "qmax": quantiser, "strict": "unofficial"})
-    return Encoding("rawvideo")

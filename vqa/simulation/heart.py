@@ -9,6 +9,7 @@ import numpy as np
 
 from vqa.arrays import Array
 from vqa.errors import DatasetError
+from vqa.references.reference import Reference
 from vqa.simulation.wander import log_uniform, wander
 from vqa.tables.table import read_table
 
@@ -37,6 +38,11 @@ class Heart:
         """Blood volume, with a fundamental of amplitude about 1."""
         turns = np.exp(2j * np.pi * np.outer(self.phase(times_s), np.arange(1, len(self.harmonics) + 1)))
         return (turns @ self.harmonics).real * np.interp(times_s, self.beat_times_s, self.strengths)
+
+    def reference(self, duration_s: float) -> Reference:
+        times_s = np.arange(0, duration_s + 0.01, 1 / 60)
+        beats_s = self.beat_times_s[self.beat_times_s < duration_s + 3]
+        return Reference.from_beats(beats_s, times_s, self.volume(times_s))
 
 
 def make_heart(

@@ -8,7 +8,8 @@ import numpy as np
 
 from vqa.arrays import Array, Image
 from vqa.errors import VideoError
-from vqa.face.mesh import BROWS, EYES, MOUTH, OVAL, Mesh, search_meshes
+from vqa.face.mesh import EYES, OVAL, Mesh, search_meshes
+from vqa.simulation.masks import blob, cheek_colour, filled, skin_mask, smooth_field
 from vqa.simulation.scene import Scene
 from vqa.video import Frame
 from vqa.video.picture import read_picture
@@ -37,7 +38,7 @@ class Puppet:
     depth: Array  # toward the camera, in face widths
 
     def blob(self, centre: Array, across: float, down: float) -> Array:
-        return _blob(self.head.shape, centre, across * self.width_px, down * self.width_px)
+        return blob(self.head.shape, centre, across * self.width_px, down * self.width_px)
 
 
 def read_portrait(path: Path) -> Portrait:
@@ -56,7 +57,7 @@ def sample_portrait() -> Portrait:
 
 
 def cheek_lightness(image: Array, points: Array) -> float:
-    colour = np.clip(_cheek_colour(image, points) / 255, 0, 1).astype("f4")
+    colour = np.clip(cheek_colour(image, points) / 255, 0, 1).astype("f4")
     return float(cv2.cvtColor(colour.reshape(1, 1, 3), cv2.COLOR_RGB2Lab)[0, 0, 0])
 
 
@@ -64,31 +65,26 @@ def make_puppet(portrait: Portrait, scene: Scene, rng: np.random.Generator) -> P
     width_px = scene.face_width_px
     image, points = _framed(portrait, scene, rng)
     shape, centre = image.shape[:2], points[OVAL].mean(0)
-    oval = _filled(shape, [points[OVAL]], 0.015 * width_px)
-    eyes = _filled(shape, [points[eye] for eye in EYES], 0.006 * width_px)
+    oval = filled(shape, [points[OVAL]], 0.015 * width_px)
+    eyes = filled(shape, [points[eye] for eye in EYES], 0.006 * width_px)
     person = np.maximum(oval, _foreground(image, centre, width_px))
-    skin = _skin(image, points, oval, width_px) * person
+    skin = skin_mask(image, points, oval, width_px) * person
     image *= np.exp(-scene.melanin * _MELANIN * (person * (1 - 0.75 * eyes))[..., None])
     lightness = cheek_lightness(image, points)
     if rng.random() < 0.8:
         image += (1 - person)[..., None] * (_room(rng, shape) - image)
     # Cheeks and forehead are richest in blood, and no two faces have it in the same places.
-    rich = sum(_blob(shape, points[site], 0.2 * width_px, 0.17 * width_px) for site in (50, 280, 151))
+    rich = sum(blob(shape, points[site], 0.2 * width_px, 0.17 * width_px) for site in (50, 280, 151))
     blood = skin * (0.6 + 0.6 * rich) * np.exp(0.3 * smooth_field(rng, shape, 0.25 * width_px))
     blood *= (skin * oval).sum() / (blood * oval).sum()
     rows, columns = np.indices(shape, "f4")
     radius = np.hypot((columns - centre[0]) / 0.62, (rows - centre[1] + 0.1 * width_px) / 0.85) / width_px
     depth = 0.5 * np.sqrt(np.maximum(1 - radius**2, 0))
-    depth += 0.16 * _blob(shape, points[4], 0.07 * width_px, 0.13 * width_px)
-    depth -= 0.05 * sum(_blob(shape, points[eye].mean(0), 0.1 * width_px, 0.07 * width_px) for eye in EYES)
+    depth += 0.16 * blob(shape, points[4], 0.07 * width_px, 0.13 * width_px)
+    depth -= 0.05 * sum(blob(shape, points[eye].mean(0), 0.1 * width_px, 0.07 * width_px) for eye in EYES)
     depth = cv2.GaussianBlur(depth.astype("f4"), (0, 0), 0.03 * width_px)
     head = np.clip((1.55 - radius) / 0.5, 0, 1).astype("f4")
     return Puppet(image, points, width_px, lightness, blood.astype("f4"), head, person, depth)
-
-
-def smooth_field(rng: np.random.Generator, shape: tuple[int, ...], grain_px: float) -> Array:
-    coarse = rng.standard_normal((int(shape[0] / grain_px) + 2, int(shape[1] / grain_px) + 2), "f4")
-    return cv2.resize(coarse, shape[::-1], interpolation=cv2.INTER_CUBIC)
 
 
 def _framed(portrait: Portrait, scene: Scene, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -106,25 +102,6 @@ def _framed(portrait: Portrait, scene: Scene, rng: np.random.Generator) -> tuple
     return cv2.GaussianBlur(image, (0, 0), max(scene.softness_px, 0.1)), points + shift
 
 
-def _cheek_colour(image: Array, points: Array) -> Array:
-    sites = np.clip(
-        np.rint(points[[50, 280, 205, 425, 101, 330, 36, 266]]), 0, np.array(image.shape[1::-1]) - 1
-    )
-    return np.median(cv2.blur(image, (5, 5))[tuple(sites.astype(int).T[::-1])], axis=0)
-
-
-def _skin(image: Array, points: Array, oval: Array, width_px: float) -> Array:
-    """A soft mask that takes in neck and ears. It shares no code with the segmenter that it helps to test."""
-    cheek = _cheek_colour(image, points) + 4
-    ratio = (cv2.GaussianBlur(image, (0, 0), 0.01 * width_px) + 4) / cheek
-    level = ratio.mean(2)
-    tint = np.abs(ratio / level[..., None] - 1).max(2)
-    alike = np.exp(-((tint / (0.06 + 0.1 * oval)) ** 2)) * np.clip((level - 0.3) / 0.3, 0, 1)
-    parts = _filled(oval.shape, [points[part] for part in (*EYES, *BROWS, MOUTH)], 0.008 * width_px)
-    near = np.minimum(4 * _blob(oval.shape, points[2], 0.42 * width_px, 0.65 * width_px), 1)
-    return alike * (1 - parts) * near
-
-
 def _foreground(image: Array, centre: Array, width_px: float) -> Array:
     """The person, told from a plain backdrop by the colour of the upper corners."""
     backdrop = np.median(
@@ -133,10 +110,10 @@ def _foreground(image: Array, centre: Array, width_px: float) -> Array:
     unlike = np.clip((np.abs(image - backdrop).max(2) - 28) / 14, 0, 1)
     unlike = cv2.morphologyEx(unlike, cv2.MORPH_CLOSE, np.ones((5, 5), "u1"))
     # Shine and white clothes can match the backdrop, so the skull and the chest are filled in.
-    skull = _blob(unlike.shape, centre - np.array([0, 0.35 * width_px]), 0.36 * width_px, 0.53 * width_px)
-    chest = _blob(unlike.shape, centre + np.array([0, 1.3 * width_px]), 0.9 * width_px, 0.55 * width_px)
+    skull = blob(unlike.shape, centre - np.array([0, 0.35 * width_px]), 0.36 * width_px, 0.53 * width_px)
+    chest = blob(unlike.shape, centre + np.array([0, 1.3 * width_px]), 0.9 * width_px, 0.55 * width_px)
     unlike = np.maximum(unlike, np.maximum(skull, chest) > 0.6)
-    body = _blob(unlike.shape, centre + np.array([0, 1.3 * width_px]), width_px, 1.3 * width_px)
+    body = blob(unlike.shape, centre + np.array([0, 1.3 * width_px]), width_px, 1.3 * width_px)
     return cv2.GaussianBlur(unlike * np.clip(20 * body - 2, 0, 1), (0, 0), 0.8).astype("f4")
 
 
@@ -151,17 +128,3 @@ def _room(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
         cv2.rectangle(room, corner.tolist(), other.tolist(), paint().tolist(), int(rng.choice([-1, -1, 2])))
     room *= np.exp(0.12 * smooth_field(rng, shape, 120) + 0.015 * smooth_field(rng, shape, 3))[..., None]
     return cv2.GaussianBlur(room, (0, 0), rng.uniform(0.6, 2.5))
-
-
-def _filled(shape: tuple[int, ...], outlines: list[Array], soft_px: float) -> Array:
-    mask = np.zeros(shape, "f4")
-    for outline in outlines:
-        cv2.fillPoly(mask, [np.rint(outline).astype("i4")], 1)
-    return cv2.GaussianBlur(mask, (0, 0), max(soft_px, 0.5))
-
-
-def _blob(shape: tuple[int, ...], centre: Array, across_px: float, down_px: float) -> Array:
-    down = np.exp(-0.5 * ((np.arange(shape[0]) - centre[1]) / down_px) ** 2)
-    across = np.exp(-0.5 * ((np.arange(shape[1]) - centre[0]) / across_px) ** 2)
-    # The far tails would be denormal floats, which are very slow.
-    return np.outer(down.round(6), across.round(6)).astype("f4")
