@@ -89,7 +89,9 @@ class Calibration:
         size = _effective_size(scores, people, weights)
         needed = level / (1 - level)
         if class_name and size < max(needed, _MIN_CLASS_SIZE) - 1e-6:
-            return self.quantile(level, class_name.rpartition("/")[0])
+            borrowed = self.quantile(level, class_name.rpartition("/")[0])
+            # A class that served the lower levels itself must not get narrower where it begins to borrow.
+            return borrowed if size < _MIN_CLASS_SIZE - 1e-6 else max(borrowed, float(scores.max()))
         if size < needed - 1e-6:
             raise CalibrationError(
                 f"A confidence level of {level:g} needs {math.ceil(needed - 1e-6)} independent samples, but the "
