@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.common import SCANS, WORK, print_markdown, require
-from vqa.batch.parallel import run_jobs
+from vqa.batch import run_jobs
 from vqa.datasets import read_dataset
 from vqa.evaluation.study import spread, study_cases
 from vqa.model.bundle import load_bundle

@@ -14,7 +14,7 @@ from benchmarks.common import DATA, SCANS, STILL, STILL_BPM, WORK, chosen_parts,
 from degradations import GRIDS, Recipe
 from vqa.arrays import Array
 from vqa.backends.registry import find_backend
-from vqa.batch.parallel import run_jobs
+from vqa.batch import run_jobs
 from vqa.datasets import Reference, read_dataset, read_waveform
 from vqa.measuring.meter import Intervals, Meter
 from vqa.model.bundle import load_bundle

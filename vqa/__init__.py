@@ -21,16 +21,23 @@ from vqa.errors import (
 
 if TYPE_CHECKING:
     from vqa.backends.protocol import Backend
+    from vqa.evaluation.evaluate import Evaluation, evaluate
+    from vqa.evaluation.study import Study, study
     from vqa.measuring.api import measure, measure_pulse, measure_rate, precheck
     from vqa.measuring.conformance import check_backend
     from vqa.measuring.live import Monitor
     from vqa.results import Issue, Measurement, Precheck, Quality, Waveform, Window
     from vqa.signals.traces import Traces
+    from vqa.simulating.dataset import SimulatedDataset, simulate
+    from vqa.training.api import TrainedModel, train
+    from vqa.training.calibrate import CalibratedModel, calibrate
 
 __all__ = [
     "Backend",
     "BackendError",
+    "CalibratedModel",
     "DatasetError",
+    "Evaluation",
     "Issue",
     "Measurement",
     "ModelError",
@@ -39,16 +46,24 @@ __all__ = [
     "ParameterError",
     "Precheck",
     "Quality",
+    "SimulatedDataset",
+    "Study",
     "Traces",
+    "TrainedModel",
     "VideoError",
     "VqaError",
     "Waveform",
     "Window",
+    "calibrate",
     "check_backend",
+    "evaluate",
     "measure",
     "measure_pulse",
     "measure_rate",
     "precheck",
+    "simulate",
+    "study",
+    "train",
 ]
 
 # Loaded on first use, so that `vqa --help` does not wait for NumPy, OpenCV and FFmpeg.
@@ -59,6 +74,11 @@ _MODULES = {
     "measuring.conformance": ("check_backend",),
     "signals.traces": ("Traces",),
     "results": ("Issue", "Measurement", "Precheck", "Quality", "Waveform", "Window"),
+    "evaluation.evaluate": ("Evaluation", "evaluate"),
+    "evaluation.study": ("Study", "study"),
+    "simulating.dataset": ("SimulatedDataset", "simulate"),
+    "training.api": ("TrainedModel", "train"),
+    "training.calibrate": ("CalibratedModel", "calibrate"),
 }
 
 

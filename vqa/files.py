@@ -4,14 +4,28 @@ import csv
 import json
 import math
 import os
+import reprlib
 import shutil
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
-from vqa.errors import OutputError
+from vqa.errors import OutputError, ParameterError
+
+AnyPath: TypeAlias = str | os.PathLike[str]
+
+
+def as_path(value: object, what: str) -> Path:
+    """Absolute, because a worker on a cluster has a working folder of its own. Links are not followed."""
+    if not isinstance(value, str | os.PathLike) or not os.fspath(value) or "\0" in str(value):
+        raise ParameterError(f"The {what} must be a path, not {reprlib.repr(value)}.")
+    return Path(os.path.abspath(os.path.expanduser(value)))  # noqa: PTH100, PTH111
+
+
+def optional_path(value: object, what: str) -> Path | None:
+    return None if value is None else as_path(value, what)
 
 
 def check_free(path: Path, *, overwrite: bool) -> None:

@@ -1,13 +1,17 @@
 """What the public functions return. `to_dict` gives the JSON of the command line and of HTTP."""
 
+import math
 from dataclasses import asdict, dataclass, field
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from vqa.arrays import Array
+from vqa.display import NOTICE, Result, Rows
 from vqa.files import plain
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 FORMAT_VERSION = 1
-NOTICE = "Not a medical device. Do not use this for diagnosis or treatment."
 
 Status = Literal["ok", "uncertain", "no_reading"]
 Verdict = Literal["pass", "warn", "fail"]
@@ -54,7 +58,9 @@ class Waveform:
 
 
 @dataclass(frozen=True)
-class Measurement:
+class Measurement(Result):
+    """A heart rate and how far to trust it. `to_frame` has a row for each window."""
+
     status: Status
     heart_rate_bpm: float | None
     interval_bpm: tuple[float, float] | None
@@ -75,15 +81,65 @@ class Measurement:
                 del window["quality"]
         return _rounded(plain(described))
 
+    def _headline(self) -> str:
+        if self.interval_bpm is None:
+            return "No reading."
+        low, high = self.interval_bpm
+        interval = f"{100 * self.confidence_level:g}% interval {low:.1f} to {high:.1f}"
+        return f"{self.heart_rate_bpm:.1f} bpm, {interval} ({self.status})"
+
+    def _remarks(self) -> list[str]:
+        quality = [f"The video's quality is {self.quality.score} of 100."] if self.quality else []
+        about = f"Backend {self.backend}, calibrated on {self.calibration['source']} data."
+        return [*quality, *(issue.message for issue in self.issues), about]
+
+    def _rows(self) -> Rows:
+        return [
+            {
+                "start_s": window.start_s,
+                "end_s": window.end_s,
+                "status": window.status,
+                "heart_rate_bpm": window.heart_rate_bpm or math.nan,
+                "interval_low_bpm": window.interval_bpm[0] if window.interval_bpm else math.nan,
+                "interval_high_bpm": window.interval_bpm[1] if window.interval_bpm else math.nan,
+                "score": window.quality.score if window.quality else math.nan,
+            }
+            for window in self.windows or [Window(0, 0, self.status, self.heart_rate_bpm, self.interval_bpm)]
+        ]
+
+    def _draw(self, figure: "Figure") -> None:
+        from vqa.plots.measurement import draw_measurement
+
+        figure.set_size_inches(10, 6.4)
+        draw_measurement(figure, self)
+
 
 @dataclass(frozen=True)
-class Precheck:
+class Precheck(Result):
+    """Whether a recording is fit for a reading. `to_frame` has one row, with every feature."""
+
     verdict: Verdict
     quality: Quality
     issues: tuple[Issue, ...]
 
     def to_dict(self) -> dict[str, Any]:
         return _rounded(plain({"format_version": FORMAT_VERSION, **asdict(self), "notice": NOTICE}))
+
+    def _headline(self) -> str:
+        return f"Quality {self.quality.score} of 100 ({self.verdict})"
+
+    def _remarks(self) -> list[str]:
+        return [issue.message for issue in self.issues]
+
+    def _rows(self) -> Rows:
+        scores = {"score": self.quality.score, "ws_qm": self.quality.ws_qm, "ml_qm": self.quality.ml_qm}
+        return [{"verdict": self.verdict, **scores, **self.quality.features}]
+
+    def _draw(self, figure: "Figure") -> None:
+        from vqa.plots.style import bars
+
+        shares = {name: round(100 * share) for name, share in self.quality.factors.items()}
+        bars(figure.subplots(), shares, self._headline(), "Share of WS_QM (%)")
 
 
 def _rounded(value: Any) -> Any:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from vqa.display import PLOT_SUFFIXES
 from vqa.errors import OutputError, check_option
 from vqa.files import check_free, write_csv
 
@@ -21,7 +22,7 @@ WaveformFile = Annotated[
 
 def check_outputs(source: Path | None, plot: Path | None, waveform: Path | None, overwrite: bool) -> None:
     if plot:
-        check_option("ending for a plot,", plot.suffix.lower(), (".png", ".svg", ".pdf"))
+        check_option("ending for a plot,", plot.suffix.lower(), PLOT_SUFFIXES)
     paths = [path.resolve() for path in (source, plot, waveform) if path]
     if len(set(paths)) < len(paths):
         raise OutputError("The input and each output need a name of their own.")
@@ -38,6 +39,4 @@ def write_outputs(result: "Measurement", plot: Path | None, waveform: Path | Non
         rows = (dict(zip(columns, row, strict=True)) for row in zip(*series, strict=True))
         write_csv(waveform, columns, rows, overwrite=overwrite)
     if plot:
-        from vqa.plots.measurement import plot_measurement
-
-        plot_measurement(result, plot, overwrite=overwrite)
+        result.plot(plot, overwrite=overwrite)

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from vqa.audit.child import heartbeat
 from vqa.audit.finding import Finding, Remark
 from vqa.audit.footage import Footage, describe_footage
 from vqa.audit.references import judge_reference
 from vqa.audit.settings import Settings
+from vqa.batch import heartbeat
 from vqa.datasets import Recording
 from vqa.errors import BackendError, DatasetError, ModelError, VideoError, VqaError
 from vqa.measuring.meter import Meter

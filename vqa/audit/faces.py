@@ -6,7 +6,7 @@ from contextlib import suppress
 import cv2
 import numpy as np
 
-from vqa.audit.child import heartbeat
+from vqa.batch import heartbeat
 from vqa.datasets import Recording
 from vqa.errors import VqaError
 

@@ -3,48 +3,125 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 import conformal
 from vqa.arrays import Array, Progress
+from vqa.backends.protocol import Backend
 from vqa.backends.registry import BUILT_IN, DEFAULT_BACKEND
+from vqa.batch import TIMEOUT_S, Runner
+from vqa.datasets.memory import Data
+from vqa.display import Result, Rows, as_rows
 from vqa.errors import DatasetError, ModelError
-from vqa.files import check_free, write_csv, write_json
+from vqa.files import AnyPath, check_free, optional_path, plain, write_csv, write_json
 from vqa.measuring.meter import Intervals, check_score, default_backend
 from vqa.model.bundle import load_bundle
 from vqa.model.calibration import RATE, WAVEFORM
 from vqa.trials.labelled import Selection, read_labelled
 from vqa.trials.observation import count_seen
 from vqa.trials.scoring import RESULT, figures, groups_of, labelled_only, results_of, with_uncertainty
+from vqa.trials.splits import Only
 from vqa.trials.trial import Trial, aligned_reference, make_trials
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
 OUTPUTS = ("summary.json", "groups.csv", "readings.csv", "bland_altman.png", "coverage.png", "risk_yield.png")
 _LEVELS = (0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95)
 
 
-@dataclass(frozen=True)
-class Evaluation:
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation(Result):
+    """`summary` holds the figures. `to_frame` has a row for each recording and each window."""
+
     summary: dict[str, Any]
     results: Array
 
+    @property
+    def overall(self) -> dict[str, Any]:
+        """The figures over all recordings, such as `mae_bpm`, `coverage` and `share_ok`."""
+        return next(iter(self.summary["groups"]), {})
+
+    @property
+    def skipped(self) -> list[str]:
+        return self.summary["skipped"]
+
+    def to_dict(self) -> dict[str, Any]:
+        return plain(self.summary)
+
+    def _headline(self) -> str:
+        found, about = self.overall, f"{self.summary['backend']} on {self.summary['data']} data"
+        if not found or np.isnan(found["coverage"]):
+            return f"{about}: no reading to compare with a reference"
+        return (
+            f"{about}, {found['count']} recordings: off by {found['mae_bpm']:.1f} bpm on average;"
+            f" {100 * self.summary['confidence_level']:g}% intervals held {found['coverage']:.0%} of the time"
+        )
+
+    def _remarks(self) -> list[str]:
+        seen = self.summary["seen_before"]
+        flattered = f"The model was fitted or calibrated on {seen} of these recordings, which flatters it."
+        return [flattered] * bool(seen) + [f"Skipped: {why}" for why in self.skipped]
+
+    def _rows(self) -> Rows:
+        return as_rows(self.results)
+
+    def _shown_rows(self) -> Rows:
+        names = (
+            "unit",
+            "by",
+            "group",
+            "count",
+            "people",
+            "mae_bpm",
+            "share_ok",
+            "coverage",
+            "median_width_bpm",
+        )
+        return [{name: group[name] for name in names} for group in self.summary["groups"]]
+
+    def _draw(self, figure: "Figure") -> None:
+        from vqa.plots.evaluation import draw_evaluation
+
+        draw_evaluation(figure, self.summary, _scored(self))
+
 
 def evaluate(
-    data: Path,
-    selection: Selection,
+    data: Data,
+    output: AnyPath | None = None,
     *,
-    output: Path | None = None,
-    model: Path | None = None,
+    backend: str | Backend | None = None,
+    model: AnyPath | None = None,
     confidence_level: float = 0.9,
     tolerance_bpm: float = 5.0,
+    only: Only = None,
+    column: str | None = None,
+    reference_column: str | None = None,
+    subject_pattern: str | None = None,
+    cache: AnyPath | None = None,
     workers: int | None = None,
+    scheduler: str | None = None,
+    timeout_s: float = TIMEOUT_S,
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> Evaluation:
-    for name in OUTPUTS if output else ():
-        check_free(Path(output or "", name), overwrite=overwrite)
+    """The error, coverage and width on labelled videos, waveforms or estimates, overall and by group.
+
+    data     a dataset's or a table's path, or a table in memory
+    output   a folder for the tables and charts; without one, nothing is written
+    only     the rows of a manifest to use, such as {"split": "test"}
+    column, reference_column, subject_pattern   where to find those in tables and waveform files
+    cache    a folder that keeps each video's scan, so that a rerun is quick
+    """
+    folder = optional_path(output, "output")
+    selection = Selection(
+        backend, only, column, reference_column, subject_pattern, optional_path(cache, "cache")
+    )
+    for name in OUTPUTS if folder else ():
+        check_free(Path(folder or "", name), overwrite=overwrite)
     bundle = load_bundle(model)
 
     def intervals_for(backend: str, settings: dict[str, Any]) -> Intervals:
@@ -57,9 +134,15 @@ def evaluate(
     Intervals(bundle.calibrations[bundle.default_backend], confidence_level, tolerance_bpm)
     for_videos = bundle.default_backend not in (WAVEFORM, RATE) and not selection.backend
     usual = default_backend(bundle) if for_videos else DEFAULT_BACKEND
-    labelled = read_labelled(
-        data, selection, default_backend=usual, networks=bundle.networks, workers=workers, progress=progress
-    )
+    with Runner(workers, scheduler, timeout_s) as runner:
+        labelled = read_labelled(
+            data,
+            selection,
+            default_backend=usual,
+            networks=bundle.networks,
+            workers=runner,
+            progress=progress,
+        )
     intervals = intervals_for(labelled.backend, labelled.settings)
     trials = [
         trial for trial in make_trials(labelled.observations, labelled.backend, bundle) if not trial.excerpt
@@ -81,9 +164,10 @@ def evaluate(
         "skipped": labelled.skipped,
         **summarise(trials, results, intervals),
     }
-    if output:
-        _write(output, summary, results, overwrite)
-    return Evaluation(summary, results)
+    evaluation = Evaluation(summary, results)
+    if folder:
+        _write(folder, evaluation, overwrite)
+    return evaluation
 
 
 def summarise(trials: Sequence[Trial], results: Array, intervals: Intervals) -> dict[str, Any]:
@@ -170,9 +254,14 @@ def _band_coverage(trials: Sequence[Trial], intervals: Intervals) -> float | Non
     return float(np.mean(inside)) if inside else None
 
 
-def _write(output: Path, summary: dict[str, Any], results: Array, overwrite: bool) -> None:
+def _scored(evaluation: Evaluation) -> Array:
+    return labelled_only(evaluation.results[evaluation.results["unit"] == evaluation.summary["scores_unit"]])
+
+
+def _write(output: Path, evaluation: Evaluation, overwrite: bool) -> None:
     from vqa.plots.evaluation import plot_evaluation
 
+    summary = evaluation.summary
     write_json(output / "summary.json", summary, overwrite=overwrite)
     rows = [
         {name: value for name, value in group.items() if name != "ranges"}
@@ -184,16 +273,5 @@ def _write(output: Path, summary: dict[str, Any], results: Array, overwrite: boo
         for group in summary["groups"]
     ]
     write_csv(output / "groups.csv", list(rows[0]) if rows else ["unit"], rows, overwrite=overwrite)
-    names = RESULT.names or ()
-    write_csv(
-        output / "readings.csv",
-        names,
-        (dict(zip(names, row, strict=True)) for row in results.tolist()),
-        overwrite=overwrite,
-    )
-    plot_evaluation(
-        summary,
-        labelled_only(results[results["unit"] == summary["scores_unit"]]),
-        output,
-        overwrite=overwrite,
-    )
+    write_csv(output / "readings.csv", RESULT.names or (), evaluation._rows(), overwrite=overwrite)
+    plot_evaluation(summary, _scored(evaluation), output, overwrite=overwrite)

@@ -5,63 +5,109 @@ import json
 import zlib
 from collections import defaultdict
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass
+from numbers import Integral
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from degradations import GRIDS, Recipe
 from vqa.arrays import Progress
+from vqa.backends.protocol import Backend
 from vqa.backends.registry import BUILT_IN, find_backend
-from vqa.batch.parallel import run_jobs
-from vqa.datasets import Recording, read_dataset
-from vqa.errors import DatasetError, OutputError, check_option
-from vqa.files import write_csv, write_json
+from vqa.batch import TIMEOUT_S, Lost, Runner
+from vqa.datasets import Recording
+from vqa.datasets.memory import Data, recordings_of
+from vqa.display import Result, Rows
+from vqa.errors import DatasetError, OutputError, ParameterError, check_option
+from vqa.files import AnyPath, as_path, optional_path, plain, write_csv, write_json
 from vqa.model.bundle import load_bundle
 from vqa.trials.cases import Case
 from vqa.trials.degraded import recipe_errors
-from vqa.trials.observation import Plan, observe_case
-from vqa.trials.splits import selected, source_of
+from vqa.trials.observation import Plan, observe_case, skip_case
+from vqa.trials.splits import Only, selected, source_of, texts
 from vqa.trials.trial import make_trials
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
 _MARKER = "study.json"
 _CASE_COLUMNS = ("id", "subject", "factor", "condition", "backend", "reference_bpm", "mae_bpm", "read")
 
 
-@dataclass(frozen=True)
-class Study:
-    """Rows of factor, backend, `mae_bpm` and `rise_bpm`, with and without the condition."""
+@dataclass(frozen=True, repr=False)
+class Study(Result):
+    """`factors` and `conditions` hold each backend's `mae_bpm` and `rise_bpm`. `to_frame` gives `conditions`."""
 
-    factors: list[dict[str, Any]]
-    conditions: list[dict[str, Any]]
+    path: Path
+    factors: Rows
+    conditions: Rows
     source: str
     recordings: int
     skipped: list[str]
 
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+    def to_dict(self) -> dict[str, Any]:
+        return plain({"format_version": FORMAT_VERSION, **vars(self), "path": str(self.path)})
+
+    def _headline(self) -> str:
+        return f"Mean absolute error in bpm, on {self.recordings} {self.source} recordings"
+
+    def _remarks(self) -> list[str]:
+        return [f"Skipped: {why}" for why in self.skipped]
+
+    def _rows(self) -> Rows:
+        return self.conditions
+
+    def _shown_rows(self) -> Rows:
+        table: dict[str, dict[str, Any]] = {}
+        for row in self.factors:
+            table.setdefault(row["factor"], {"factor": row["factor"]})[row["backend"]] = row["mae_bpm"]
+        return list(table.values())
+
+    def _draw(self, figure: "Figure") -> None:
+        from vqa.plots.study import draw_factors
+
+        draw_factors(figure, self.factors, f"{self.recordings} {self.source} recordings")
+
 
 def study(
-    dataset: Path,
-    output: Path,
+    dataset: Data,
+    output: AnyPath,
     *,
-    grids: Sequence[str] = (),
-    steps: Sequence[str] = (),
-    backends: Sequence[str] = (),
-    only: Sequence[str] = (),
+    grid: Sequence[str] | None = None,
+    apply: Sequence[str] | None = None,
+    backend: str | Backend | Sequence[str | Backend] | None = None,
+    only: Only = None,
     limit: int | None = None,
-    model: Path | None = None,
-    cache: Path | None = None,
+    model: AnyPath | None = None,
+    cache: AnyPath | None = None,
     workers: int | None = None,
+    scheduler: str | None = None,
+    timeout_s: float = TIMEOUT_S,
     progress: Progress | None = None,
 ) -> Study:
-    """Each finished case is kept in `output`, so a rerun does only what is missing or changed."""
-    conditions = study_conditions(grids, steps)
-    bundle = load_bundle(model)
-    plan = Plan([find_backend(name, bundle.networks) for name in dict.fromkeys(backends or BUILT_IN)], cache)
-    recordings = spread(selected(read_dataset(dataset), only), limit)
-    _claim(output)
+    """How much each degradation raises each backend's error. A rerun into `output` does only what is missing.
+
+    grid     one or more of "thesis" (the default), "telehealth" and "quick"
+    apply    one or more conditions of your own, such as "fps=0.5"
+    backend  one or more; by default every built-in one but the networks
+    limit    use at most this many recordings
+    """
+    if not (limit is None or (isinstance(limit, Integral) and limit >= 1)):
+        raise ParameterError(f"The limit must be at least 1 recording, not {limit!r}.")
+    output, model = as_path(output, "output"), optional_path(model, "model")
+    conditions, bundle = study_conditions(texts(grid), texts(apply)), load_bundle(model)
+    names = [backend] if isinstance(backend, str) or callable(backend) else backend or list(BUILT_IN)
+    plan = Plan(
+        [find_backend(name, bundle.networks) for name in dict.fromkeys(names)], optional_path(cache, "cache")
+    )
+    recordings = spread(selected(recordings_of(dataset)[0], only), limit)
     reader_ids = [float(reader.ranker.values.sum()) for reader in bundle.readers.values()]
     method = json.dumps([FORMAT_VERSION, reader_ids, [(item.name, item.settings) for item in plan.backends]])
     cases = study_cases(recordings, conditions)
@@ -69,12 +115,22 @@ def study(
         output / "cases" / f"{hashlib.sha256((method + case.key).encode()).hexdigest()[:24]}.json"
         for case in cases
     ]
-    missing = [
-        (case, plan, model, path) for case, path in zip(cases, paths, strict=True) if _stored(path) is None
-    ]
-    skipped = list(
-        dict.fromkeys(filter(None, run_jobs(_run_case, missing, workers=workers, progress=progress)))
-    )
+    missing = [(case, path) for case, path in zip(cases, paths, strict=True) if _stored(path) is None]
+    with Runner(workers, scheduler, timeout_s) as runner:
+        _claim(output)
+        jobs = [(case, plan, model) for case, _ in missing]
+        outcomes, reasons = runner.outcomes(_run_case, jobs, progress), {}
+        with closing(outcomes):
+            for index, found in outcomes:
+                if isinstance(found, list):
+                    write_json(
+                        missing[index][1], {"format_version": FORMAT_VERSION, "rows": found}, overwrite=True
+                    )
+                else:
+                    reasons[index] = (
+                        skip_case(jobs[index], found.message) if isinstance(found, Lost) else found
+                    )
+    skipped = list(dict.fromkeys(reasons[index] for index in sorted(reasons)))
     rows = [
         {
             "id": case.recording.id,
@@ -93,7 +149,12 @@ def study(
         )
     used = len({row["id"] for row in rows})
     result = Study(
-        _rises(rows, ("factor",)), _rises(rows, ("factor", "condition")), source_of(recordings), used, skipped
+        output,
+        _rises(rows, ("factor",)),
+        _rises(rows, ("factor", "condition")),
+        source_of(recordings),
+        used,
+        skipped,
     )
     _write(output, rows, result)
     return result
@@ -142,14 +203,14 @@ def _claim(output: Path) -> None:
         write_json(output / _MARKER, {"format_version": FORMAT_VERSION})
 
 
-def _stored(path: Path) -> list[dict[str, Any]] | None:
+def _stored(path: Path) -> Rows | None:
     with suppress(OSError, ValueError, KeyError, TypeError):
         return list(json.loads(path.read_text(encoding="utf-8"))["rows"])
     return None
 
 
-def _run_case(case: Case, plan: Plan, model: Path | None, path: Path) -> str | None:
-    """Stores the mean error over the windows, refused ones included. Returns why, if it cannot."""
+def _run_case(case: Case, plan: Plan, model: Path | None) -> Rows | str:
+    """Per backend, the mean error over the windows, refused ones included; or why there is none."""
     observation = observe_case(case, plan)
     if isinstance(observation, str):
         return observation
@@ -166,11 +227,10 @@ def _run_case(case: Case, plan: Plan, model: Path | None, path: Path) -> str | N
             rows.append(
                 {"backend": backend.name, "reference_bpm": trials[-1].reference_bpm, "mae_bpm": mae_bpm}
             )
-    write_json(path, {"format_version": FORMAT_VERSION, "rows": rows}, overwrite=True)
-    return None
+    return rows
 
 
-def _with_guesses(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+def _with_guesses(rows: Rows) -> Rows:
     """Where no face or too little video was left, the dataset's mean rate stands in. Dropping those would flatter."""
     originals = {row["id"]: row["reference_bpm"] for row in rows if row["factor"] == "original"}
     guess_bpm = np.mean(list(originals.values()) or [0])
@@ -185,7 +245,7 @@ def _with_guesses(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
     ]
 
 
-def _rises(rows: list[dict[str, Any]], keys: tuple[str, ...]) -> list[dict[str, Any]]:
+def _rises(rows: Rows, keys: tuple[str, ...]) -> Rows:
     """Eq. 4.3, with each copy set against its own original."""
     before = {(row["id"], row["backend"]): row["mae_bpm"] for row in rows if row["factor"] == "original"}
     groups = defaultdict(list)
@@ -205,7 +265,7 @@ def _rises(rows: list[dict[str, Any]], keys: tuple[str, ...]) -> list[dict[str, 
     ]
 
 
-def _write(output: Path, rows: list[dict[str, Any]], result: Study) -> None:
+def _write(output: Path, rows: Rows, result: Study) -> None:
     from vqa.plots.study import plot_study
 
     write_csv(output / "cases.csv", _CASE_COLUMNS, rows, overwrite=True)

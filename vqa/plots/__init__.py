@@ -1,1 +1,1 @@
-"""Charts. Matplotlib is imported only from here."""
+"""Charts. Matplotlib is slow to import, so these modules are imported only when one is drawn."""

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from vqa.arrays import Array
@@ -12,22 +13,36 @@ from vqa.plots.style import STATUS_COLOURS, chart
 
 
 def plot_evaluation(summary: dict[str, Any], results: Array, folder: Path, *, overwrite: bool) -> None:
-    about = f"{summary['backend']}, {len(results)} {summary['scores_unit']}s, {summary['data']} data"
+    about = _about(summary, results)
     with chart(folder / "bland_altman.png", (7.5, 5), overwrite=overwrite) as figure:
-        _bland_altman(figure.subplots(), results, about)
+        bland_altman(figure.subplots(), results, f"Bland-Altman: {about}")
     with chart(folder / "coverage.png", (11, 5), overwrite=overwrite) as figure:
         by_level, by_group = figure.subplots(1, 2)
         figure.suptitle(f"Coverage: {about}")
         _coverage_by_level(by_level, summary)
         _coverage_by_group(by_group, summary)
     with chart(folder / "risk_yield.png", (7.5, 5), overwrite=overwrite) as figure:
-        _risk_against_yield(figure.subplots(), results, about)
+        _risk_against_yield(figure.subplots(), results, f"Risk against yield: {about}")
 
 
-def _bland_altman(axes: Axes, results: Array, about: str) -> None:
+def draw_evaluation(figure: Figure, summary: dict[str, Any], results: Array) -> None:
+    figure.set_size_inches(11, 8.5)
+    figure.suptitle(_about(summary, results), fontweight="bold")
+    errors, risk, by_level, by_group = figure.subplots(2, 2).flat
+    bland_altman(errors, results, "Bland-Altman")
+    _risk_against_yield(risk, results, "Risk against yield")
+    _coverage_by_level(by_level, summary)
+    _coverage_by_group(by_group, summary)
+
+
+def _about(summary: dict[str, Any], results: Array) -> str:
+    return f"{summary['backend']}, {len(results)} {summary['scores_unit']}s, {summary['data']} data"
+
+
+def bland_altman(axes: Axes, results: Array, title: str) -> None:
     errors = results["estimate_bpm"] - results["reference_bpm"]
     axes.set(
-        title=f"Bland-Altman: {about}",
+        title=title,
         xlabel="Mean of estimate and reference (bpm)",
         ylabel="Estimate less reference (bpm)",
     )
@@ -81,7 +96,7 @@ def _coverage_by_group(axes: Axes, summary: dict[str, Any]) -> None:
     axes.xaxis.set_major_formatter(PercentFormatter(1))
 
 
-def _risk_against_yield(axes: Axes, results: Array, about: str) -> None:
+def _risk_against_yield(axes: Axes, results: Array, title: str) -> None:
     """What it costs to keep more readings, taking the most trusted first."""
     wrong = ~(np.abs(results["estimate_bpm"] - results["reference_bpm"]) <= 5)
     kept = np.arange(1, len(results) + 1)
@@ -95,7 +110,7 @@ def _risk_against_yield(axes: Axes, results: Array, about: str) -> None:
     if (ok := results["status"] == "ok").any():
         axes.plot(ok.mean(), wrong[ok].mean(), "o", color="#333333", label="status ok")
     axes.set(
-        title=f"Risk against yield: {about}",
+        title=title,
         xlabel="Share kept",
         ylabel="Share of those more than 5 bpm off",
         xlim=(0, 1),

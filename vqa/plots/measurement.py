@@ -1,40 +1,40 @@
 """One measurement: its waveform, its spectrum and its rate over time."""
 
-from pathlib import Path
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
-from vqa.plots.style import STATUS_COLOURS, chart
-from vqa.results import NOTICE, Measurement, Waveform
+from vqa.plots.style import STATUS_COLOURS
 from vqa.signals.spectrum import GRID_BPM, IN_BAND, power
 from vqa.signals.windows import window_slices
 
+if TYPE_CHECKING:
+    from vqa.results import Measurement, Waveform
 
-def plot_measurement(result: Measurement, path: Path, *, overwrite: bool = False) -> None:
+
+def draw_measurement(figure: Figure, result: Measurement) -> None:
     level = f"{100 * result.confidence_level:g}%"
-    with chart(path, (10, 6.4), overwrite=overwrite) as figure:
-        axes = figure.subplot_mosaic([["wave", "wave"], ["spectrum", "rate"]])
-        title = "No reading" + (f": {result.issues[0].message}" if result.issues else "")
-        if result.interval_bpm:
-            low, high = result.interval_bpm
-            title = (
-                f"{result.heart_rate_bpm:.1f} bpm, {level} interval {low:.1f} to {high:.1f} ({result.status})"
-            )
-        figure.suptitle(title, fontweight="bold", wrap=True)
-        figure.supxlabel(
-            f"Backend {result.backend}, calibrated on {result.calibration['source']} data. {NOTICE}", size=8
-        )
-        axes["wave"].set(
-            title=f"Waveform, with its {level} band", xlabel="Time (s)", ylabel="Standard deviations"
-        )
-        axes["spectrum"].set(title="Spectrum", xlabel="Rate (bpm)", ylabel="Relative power", xlim=(38, 202))
-        axes["rate"].set(
-            title=f"Rate per window, with its {level} interval", xlabel="Time (s)", ylabel="Rate (bpm)"
-        )
-        if result.waveform:
-            _draw_waveform(axes["wave"], axes["spectrum"], result, result.waveform)
-        _draw_rates(axes["rate"], result)
+    axes = figure.subplot_mosaic([["wave", "wave"], ["spectrum", "rate"]])
+    cause = f" {result.issues[0].message}" if result.issues and not result.interval_bpm else ""
+    figure.suptitle(result._headline() + cause, fontweight="bold", wrap=True)
+    figure.supxlabel(
+        f"Backend {result.backend}, calibrated on {result.calibration['source']} data. {result.notice}",
+        size=8,
+    )
+    axes["wave"].set(
+        title=f"Waveform, with its {level} band", xlabel="Time (s)", ylabel="Standard deviations"
+    )
+    axes["spectrum"].set(title="Spectrum", xlabel="Rate (bpm)", ylabel="Relative power", xlim=(38, 202))
+    axes["rate"].set(
+        title=f"Rate per window, with its {level} interval", xlabel="Time (s)", ylabel="Rate (bpm)"
+    )
+    if result.waveform:
+        _draw_waveform(axes["wave"], axes["spectrum"], result, result.waveform)
+    _draw_rates(axes["rate"], result)
 
 
 def _draw_waveform(wave_axes: Axes, spectrum_axes: Axes, result: Measurement, wave: Waveform) -> None:

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from vqa.arrays import Array
 from vqa.plots.style import SERIES, chart
@@ -12,25 +13,8 @@ Rows = list[dict[str, Any]]
 
 
 def plot_study(factors: Rows, conditions: Rows, about: str, folder: Path) -> None:
-    names, backends, rises = _grid(
-        [row for row in factors if row["factor"] != "original"], "factor", "rise_bpm"
-    )
-    order = np.argsort(-rises.mean(1)).tolist() if names else []
     with chart(folder / "factors.png", (11, 4.8), overwrite=True) as figure:
-        axes, width = figure.subplots(), 0.84 / max(len(backends), 1)
-        for index, backend in enumerate(backends):
-            axes.bar(
-                np.arange(len(names)) + (index + 0.5) * width - 0.42,
-                rises[order, index],
-                width,
-                label=backend,
-                hatch="////" * (index // len(SERIES)),  # the colours repeat
-            )
-        axes.set_xticks(range(len(names)), [names[index].replace("_", " ") for index in order])
-        axes.set(title=f"Rise in error per factor: {about}", ylabel="Rise in mean absolute error (bpm)")
-        axes.grid(False, axis="x")
-        if backends:
-            figure.legend(loc="outside right center")
+        draw_factors(figure, factors, about)
     names, backends, errors = _grid(conditions, "condition", "mae_bpm")
     with chart(
         folder / "conditions.png", (4.5 + 0.7 * len(backends), 1.2 + 0.21 * len(names)), overwrite=True
@@ -45,6 +29,27 @@ def plot_study(factors: Rows, conditions: Rows, about: str, folder: Path) -> Non
         axes.xaxis.tick_top()
         axes.grid(False)
         figure.suptitle(f"Mean absolute error (bpm): {about}")
+
+
+def draw_factors(figure: Figure, factors: Rows, about: str) -> None:
+    names, backends, rises = _grid(
+        [row for row in factors if row["factor"] != "original"], "factor", "rise_bpm"
+    )
+    order = np.argsort(-rises.mean(1)).tolist() if names else []
+    axes, width = figure.subplots(), 0.84 / max(len(backends), 1)
+    for index, backend in enumerate(backends):
+        axes.bar(
+            np.arange(len(names)) + (index + 0.5) * width - 0.42,
+            rises[order, index],
+            width,
+            label=backend,
+            hatch="////" * (index // len(SERIES)),  # the colours repeat
+        )
+    axes.set_xticks(range(len(names)), [names[index].replace("_", " ") for index in order])
+    axes.set(title=f"Rise in error per factor: {about}", ylabel="Rise in mean absolute error (bpm)")
+    axes.grid(False, axis="x")
+    if backends:
+        figure.legend(loc="outside right center")
 
 
 def _grid(rows: Rows, key: str, value: str) -> tuple[list[str], list[str], Array]:

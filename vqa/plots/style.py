@@ -1,13 +1,16 @@
 """The look that all charts share."""
 
-from collections.abc import Iterator
+import io
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+from matplotlib.ticker import MaxNLocator
 
 from vqa.files import atomic_path
 
@@ -27,11 +30,37 @@ _SETTINGS: Any = {
 }
 
 
+class Chart(Figure):
+    """A figure that keeps our look when it is saved later, and that a notebook shows without pyplot."""
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with matplotlib.rc_context(_SETTINGS):
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(picture := io.BytesIO(), format="png", dpi=90)
+        return picture.getvalue()
+
+
 @contextmanager
-def chart(path: Path, size: tuple[float, float], *, overwrite: bool) -> Iterator[Figure]:
-    """Yield a figure of `size` inches, and save it afterwards."""
+def chart(path: Path | None, size: tuple[float, float], *, overwrite: bool = False) -> Iterator[Figure]:
+    """Yield a figure of `size` inches, and save it afterwards if there is a path."""
     with matplotlib.rc_context(_SETTINGS):
-        figure = Figure(size, layout="constrained")
+        figure = Chart(size, layout="constrained")
         yield figure
+    if path:
         with atomic_path(path, overwrite=overwrite) as scratch:
             figure.savefig(scratch, dpi=110)
+
+
+def bars(axes: Axes, values: Mapping[str, float], title: str, unit: str) -> None:
+    """One labelled bar for each name, from the top down."""
+    drawn = axes.barh(range(len(values)), list(values.values()), 0.6)
+    axes.bar_label(drawn, fmt="%g", padding=3)
+    axes.set_yticks(range(len(values)), [name.replace("_", " ") for name in values])
+    axes.set(title=title, xlabel=unit, ylim=(max(len(values), 4) - 0.5, -0.5))
+    axes.xaxis.set_major_locator(
+        MaxNLocator(6, integer=all(isinstance(item, int) for item in values.values()))
+    )
+    axes.grid(False, axis="y")
+    axes.margins(x=0.12)

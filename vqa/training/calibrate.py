@@ -1,42 +1,133 @@
 """`vqa calibrate`: a bundle whose intervals are calibrated on the user's own labelled data."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from conformal import CalibrationError
 from vqa.arrays import Array, Progress
+from vqa.backends.protocol import Backend
+from vqa.batch import TIMEOUT_S, Runner
+from vqa.datasets.memory import Data
+from vqa.display import Result, Rows, as_rows
 from vqa.errors import DatasetError
+from vqa.files import AnyPath, as_path, optional_path, plain
 from vqa.measuring.meter import Intervals
 from vqa.model.bundle import check_bundle_target, load_bundle, save_bundle
 from vqa.training.fit_calibration import calibrate_score, fit_calibration
 from vqa.training.model_card import model_card
 from vqa.trials.labelled import Selection, read_labelled
 from vqa.trials.observation import count_seen
+from vqa.trials.scoring import labelled_only, results_of
+from vqa.trials.splits import Only
 from vqa.trials.trial import Trial, make_trials
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CalibratedModel(Result):
+    """A new bundle, which can be passed as `model`. `to_frame` has the readings that it was calibrated on."""
+
+    path: Path
+    summary: dict[str, Any]
+    results: Array
+    checks: Array  # of `held_out_checks`
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+    @property
+    def skipped(self) -> list[str]:
+        return self.summary["skipped"]
+
+    def to_dict(self) -> dict[str, Any]:
+        return plain(self.summary)
+
+    def _headline(self) -> str:
+        made = self.summary
+        return (
+            f"Calibrated {made['backend']} on {made['samples']} readings of"
+            f" {made['subjects'] or made['simulated_subjects']} {made['source']} people ({made['score']} score)."
+        )
+
+    def _remarks(self) -> list[str]:
+        unknown = "Each recording was taken as a different person. If that is not so, add a subject column."
+        skipped = [f"Skipped: {why}" for why in self.skipped]
+        return [*self._held_out(), *[unknown] * (not self.summary["people_known"]), *skipped]
+
+    def _held_out(self) -> list[str]:
+        made = self.summary
+        if made["held_out_coverage"] is None:
+            return []
+        return [
+            f"Calibrated on half of them and tested on the rest, {100 * made['confidence_level']:g}% intervals held"
+            f" {made['held_out_coverage']:.0%} of the time, with a median width of"
+            f" {made['held_out_median_width_bpm']:.1f} bpm."
+        ]
+
+    def _rows(self) -> Rows:
+        return as_rows(self.results)
+
+    def _shown_rows(self) -> Rows:
+        return []
+
+    def _draw(self, figure: "Figure") -> None:
+        from vqa.plots.evaluation import bland_altman
+
+        figure.suptitle(self._headline(), fontweight="bold", wrap=True)
+        errors, held = figure.subplots(1, 2)
+        bland_altman(errors, labelled_only(self.results), "Errors of these readings")
+        held.plot(self.checks[:, 1], 100 * self.checks[:, 0], "o", alpha=0.6, label="one split of the people")
+        held.axhline(
+            100 * self.summary["confidence_level"], color="#333333", linestyle="--", label="promised"
+        )
+        held.set(
+            title="Calibrated on half, tested on the rest", xlabel="Median width (bpm)", ylabel="Coverage (%)"
+        )
+        held.legend()
 
 
 def calibrate(
-    data: Path,
-    output: Path,
-    selection: Selection,
+    data: Data,
+    output: AnyPath,
     *,
-    model: Path | None = None,
+    backend: str | Backend | None = None,
+    model: AnyPath | None = None,
     score: str | None = None,
     confidence_level: float = 0.9,
+    only: Only = None,
+    column: str | None = None,
+    reference_column: str | None = None,
+    subject_pattern: str | None = None,
+    cache: AnyPath | None = None,
     workers: int | None = None,
+    scheduler: str | None = None,
+    timeout_s: float = TIMEOUT_S,
     overwrite: bool = False,
     progress: Progress | None = None,
-) -> dict[str, Any]:
-    """Write a copy of `model` that is calibrated for this data's backend, and for nothing else."""
-    check_bundle_target(output, overwrite=overwrite)
-    base = load_bundle(model)
-    labelled = read_labelled(
-        data, selection, networks=base.networks, shorter_excerpts=True, workers=workers, progress=progress
+) -> CalibratedModel:
+    """Write to `output` a copy of `model` whose intervals are calibrated on your own labelled data.
+
+    The copy serves this data's backend, and no other. The data is given as for `evaluate`.
+
+    score             how errors are scaled; by default the best that the data allows
+    confidence_level  the level to check the data against; the bundle serves others too
+    """
+    folder = as_path(output, "output")
+    selection = Selection(
+        backend, only, column, reference_column, subject_pattern, optional_path(cache, "cache")
     )
+    check_bundle_target(folder, overwrite=overwrite)
+    base = load_bundle(model)
+    with Runner(workers, scheduler, timeout_s) as runner:
+        labelled = read_labelled(
+            data, selection, networks=base.networks, shorter_excerpts=True, workers=runner, progress=progress
+        )
     if model and (seen := count_seen(labelled.observations, base.fitted_on)):
         raise DatasetError(
             f"The model was fitted on {seen} of these recordings, so its intervals would be too narrow. "
@@ -47,17 +138,19 @@ def calibrate(
     networks = {labelled.network.architecture: labelled.network} if labelled.network else {}
     name = next(iter(networks), labelled.backend)
     made = fit_calibration(trials, name, labelled.settings, labelled.source, score)
-    Intervals(made, confidence_level, 5.0)  # refuses a calibration that cannot serve the level
+    intervals = Intervals(made, confidence_level, 5.0)  # refuses a calibration that cannot serve the level
     bundle = replace(base, calibrations={name: made}, networks=networks)
-    save_bundle(bundle, output, model_card(bundle), overwrite=overwrite)
+    save_bundle(bundle, folder, model_card(bundle), overwrite=overwrite)
     checks = held_out_checks(trials, made.score, confidence_level, splits=20)
-    return made.describe() | {
+    summary = made.describe() | {
         "confidence_level": confidence_level,
         "held_out_coverage": float(checks[:, 0].mean()) if len(checks) else None,
         "held_out_median_width_bpm": float(checks[:, 1].mean()) if len(checks) else None,
         "people_known": labelled.people_known,
         "skipped": labelled.skipped,
     }
+    results = results_of([trial for trial in trials if not trial.repeats], intervals)
+    return CalibratedModel(folder, summary, results, checks)
 
 
 def held_out_checks(

@@ -18,8 +18,8 @@ from vqa.backends.registry import (
     built_in_seeing,
     find_backend,
 )
-from vqa.batch.parallel import run_jobs
-from vqa.datasets import read_dataset, read_table
+from vqa.batch import Workers, run_jobs
+from vqa.datasets import Recording, read_table
 from vqa.errors import DatasetError, ModelError
 from vqa.model.bundle import READERS, Bundle, check_bundle_target, load_bundle, save_bundle
 from vqa.model.calibration import ANY_BACKEND, WAVEFORM, BackendCalibration, pipeline_settings
@@ -41,8 +41,8 @@ _WAVEFORMS_PER_CASE = 10
 _NO_PULSE_REPLAYS = 6
 
 
-def train(
-    dataset: Path,
+def train_quality(
+    recordings: Sequence[Recording],
     output: Path,
     *,
     copies: int = 2,
@@ -51,13 +51,12 @@ def train(
     credit: str = "",
     cache: Path | None = None,
     seed: int = 0,
-    workers: int | None = None,
+    workers: Workers = None,
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> tuple[Bundle, list[str]]:
     """Write a bundle. Returns it, and why any recording was skipped."""
     check_bundle_target(output, overwrite=overwrite)
-    recordings = read_dataset(dataset)
     splits = split_people(recordings)
     rises = _read_rises(study) if study else None
     cases = with_copies(recordings, copies, seed)

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from degradations import CATALOGUE, Recipe
+from vqa.batch import heartbeat
 from vqa.datasets import Recording, Reference
 from vqa.errors import VideoError
 from vqa.files import atomic_path
@@ -77,7 +78,9 @@ class Case:
     def _scan(self, path: Path | None, extras: Collection[str]) -> dict[str, Any]:
         video = self.recording.video()
         video = degrade_video(video, self.recipe) if self.recipe else video
-        scan = scan_video(video, extras=extras, first_s=self.first_s)
+        scan = scan_video(
+            video, extras=extras, first_s=self.first_s, progress=lambda done, total: heartbeat()
+        )
         if isinstance(video, DegradedVideo) and video.missed_face:
             raise VideoError(f"{self.recording.id!r} shows no face that an occlusion could cover.")
         stored: dict[str, Any] = {

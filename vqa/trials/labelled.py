@@ -2,17 +2,29 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from vqa.arrays import Progress
+from vqa.arrays import Array, Progress
 from vqa.backends.networks.network import Network
+from vqa.backends.protocol import Backend
 from vqa.backends.registry import DEFAULT_BACKEND, find_backend
+from vqa.batch import Workers
 from vqa.datasets import Recording, Reference, Table, read_dataset, read_table, read_waveform
 from vqa.datasets.manifest import MANIFEST_NAME, SUBJECT
+from vqa.datasets.memory import (
+    Data,
+    HeldPulse,
+    as_table,
+    by_row,
+    holds_arrays,
+    is_path,
+    recordings_of,
+    rows_of,
+)
 from vqa.errors import DatasetError, ParameterError
 from vqa.model import calibration
 from vqa.rates.analysis import Signal, checked_waveform
@@ -21,7 +33,7 @@ from vqa.signals.windows import WINDOW_S
 from vqa.tables.columns import PATH, RATE
 from vqa.trials.cases import Case
 from vqa.trials.observation import Excerpt, Observation, Plan, observe_cases, observe_waveform
-from vqa.trials.splits import selected, source_of
+from vqa.trials.splits import Only, selected, source_of
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 _ESTIMATES = ("estimate_bpm", "estimate", "estimated_bpm", "prediction", "predicted", "predicted_bpm", "pred")
@@ -33,8 +45,8 @@ _REFERENCE_WAVES = ("reference", "reference_ppg", "contact_ppg", "ground_truth")
 class Selection:
     """How to read the data. Each kind uses some of these."""
 
-    backend: str | None = None
-    only: Sequence[str] = ()
+    backend: str | Backend | None = None
+    only: Only = ()
     column: str | None = None
     reference_column: str | None = None
     subject_pattern: str | None = None
@@ -56,22 +68,32 @@ class Labelled:
 
 
 def read_labelled(
-    path: Path,
+    data: Data,
     selection: Selection,
     *,
     default_backend: str = DEFAULT_BACKEND,
     networks: Mapping[str, Network] | None = None,
     shorter_excerpts: bool = False,
-    workers: int | None = None,
+    workers: Workers = None,
     progress: Progress | None = None,
 ) -> Labelled:
-    if path.is_file() and path.suffix.lower() in TABLE_SUFFIXES:
-        table = read_table(path)
-        if table.find(*_ESTIMATES) or not table.find(*PATH):
-            _refuse_unused(selection, "a table of estimates", "backend", "only", "subject_pattern")
+    if is_path(data):
+        path = Path(data)
+        if (
+            path.is_file()
+            and path.suffix.lower() in TABLE_SUFFIXES
+            and _has_estimates(table := read_table(path))
+        ):
             return _read_estimates(table, selection)
-    recordings = selected(_recordings(path), selection.only)
-    if all(recording.path.suffix.lower() in TABLE_SUFFIXES for recording in recordings):
+    elif not holds_arrays(data := rows_of(data)):
+        with as_table(data) as table:
+            if _has_estimates(table):
+                found = _read_estimates(table, selection)
+                return replace(found, skipped=list(map(by_row, found.skipped)))
+    recordings = selected(
+        _recordings(Path(data)) if is_path(data) else recordings_of(data)[0], selection.only
+    )
+    if all(_held_pulse(item) or item.path.suffix.lower() in TABLE_SUFFIXES for item in recordings):
         _refuse_unused(selection, "waveforms", "backend")
         return _read_waveforms(recordings, selection)
     _refuse_unused(selection, "videos", "column", "reference_column", "subject_pattern")
@@ -82,6 +104,15 @@ def read_labelled(
     )
     settings = calibration.pipeline_settings(backend.settings)
     return Labelled(backend.name, settings, source_of(recordings), observations, skipped, backend.network)
+
+
+def _has_estimates(table: Table) -> bool:
+    return bool(table.find(*_ESTIMATES) or not table.find(*PATH))
+
+
+def _held_pulse(recording: Recording) -> tuple[Array, Array] | None:
+    held = recording._open_video
+    return (held.times_s, held.pulse) if isinstance(held, HeldPulse) else None
 
 
 def _refuse_unused(selection: Selection, kind: str, *names: str) -> None:
@@ -111,8 +142,10 @@ def _read_waveforms(recordings: Sequence[Recording], selection: Selection) -> La
     for recording in recordings:
         person = _person(recording, selection.subject_pattern)
         try:
-            times_s, pulse = read_waveform(recording.path, selection.column)
+            times_s, pulse = _held_pulse(recording) or read_waveform(recording.path, selection.column)
             pulse, times_s = checked_waveform(pulse, times_s)
+            if _held_pulse(recording) and not recording.reference():
+                raise DatasetError("It has no reference. Give its row 'reference_bpm' or 'reference'.")
             reference = (None if selection.reference_column else recording.reference()) or _own_reference(
                 recording.path, selection
             )
@@ -160,6 +193,7 @@ def _person(recording: Recording, pattern: str | None) -> str:
 
 
 def _read_estimates(table: Table, selection: Selection) -> Labelled:
+    _refuse_unused(selection, "a table of estimates", "backend", "only", "subject_pattern")
     names = []
     for given, aliases, flag in (
         (selection.column, _ESTIMATES, "--column"),

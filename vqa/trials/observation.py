@@ -10,7 +10,7 @@ import numpy as np
 from vqa.arrays import Array, Progress
 from vqa.backends.protocol import NamedBackend
 from vqa.backends.registry import BY_COLOUR, DEFAULT_BACKEND
-from vqa.batch.parallel import run_jobs
+from vqa.batch import Job, Workers, heartbeat, run_jobs
 from vqa.datasets import Reference
 from vqa.errors import DatasetError, VideoError
 from vqa.model.calibration import WAVEFORM
@@ -93,17 +93,24 @@ def observe_cases(
     plan: Plan,
     *,
     speeds: Sequence[float] | None = None,
-    workers: int | None = None,
+    workers: Workers = None,
     progress: Progress | None = None,
 ) -> tuple[list[Observation], list[str]]:
     """The observations, and why each case that gave none was skipped. `speeds` replay a case faster or slower."""
     jobs = [(case, plan, speed) for case, speed in zip(cases, speeds or [1.0] * len(cases), strict=True)]
-    results = list(run_jobs(observe_case, jobs, workers=workers, progress=progress))
+    results = list(run_jobs(observe_case, jobs, workers=workers, progress=progress, if_lost=skip_case))
     observations = [result for result in results if isinstance(result, Observation)]
     skipped = list(dict.fromkeys(result for result in results if isinstance(result, str)))
     if not observations:
         raise DatasetError(f"No recording could be used. {skipped[0] if skipped else 'There is none.'}")
     return observations, skipped
+
+
+def skip_case(job: Job, why: str) -> str:
+    """Why a job that begins with a case was lost."""
+    case: Case = job[0]
+    under = f" under {case.condition}" if case.recipe else ""
+    return f"{case.recording.id!r}{under} gave no result. {why}"
 
 
 def observe_case(case: Case, plan: Plan, speed: float = 1.0) -> Observation | str:
@@ -122,6 +129,8 @@ def observe_case(case: Case, plan: Plan, speed: float = 1.0) -> Observation | st
     except (VideoError, DatasetError) as error:
         return str(error)
     assert reference is not None
+    # No frames mark the progress of what follows, and it takes longer for a longer video.
+    heartbeat(extra_s=len(scan.frames) * len(plan.backends) / 30)
     rng = np.random.default_rng(
         zlib.crc32(f"{recording.id} {case.condition} {speed}".encode(errors="replace"))
     )

@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from vqa.arrays import Array
 from vqa.datasets import Recording
 from vqa.errors import DatasetError, check_option
 
+# Which rows of a manifest to use: {"split": "test"}, or one or more texts such as "split=test".
+Only: TypeAlias = Mapping[str, object] | Sequence[str] | None
 SPLITS = ("train", "calibrate", "test")
 _DEAL = ("train", "calibrate", "test", "train")
 
@@ -43,10 +46,11 @@ def label_of(metadata: Mapping[str, str] | None, column: str) -> str:
     )
 
 
-def selected(recordings: Sequence[Recording], only: Sequence[str]) -> list[Recording]:
+def selected(recordings: Sequence[Recording], only: Only) -> list[Recording]:
     """The recordings whose manifest row matches every `column=value`."""
     kept = list(recordings)
-    for column, _, value in (wanted.partition("=") for wanted in only):
+    pairs = only.items() if isinstance(only, Mapping) else (text.partition("=")[::2] for text in texts(only))
+    for column, value in ((str(column), str(value)) for column, value in pairs):
         check_option(
             "manifest column",
             column.lower(),
@@ -57,6 +61,11 @@ def selected(recordings: Sequence[Recording], only: Sequence[str]) -> list[Recor
         )
         kept = [item for item in kept if label_of(item.metadata, column).lower() == value.lower()]
     return kept
+
+
+def texts(given: Sequence[object] | None) -> list[str]:
+    """An argument that takes one text or several."""
+    return [given] if isinstance(given, str) else [str(item) for item in given or ()]
 
 
 def source_of(recordings: Sequence[Recording]) -> str:

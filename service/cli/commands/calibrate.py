@@ -3,7 +3,8 @@ from typing import Annotated
 
 import typer
 
-from service.cli import options
+import vqa
+from service.cli import batch, options
 from service.cli.terminal import print_json, print_skipped, printable, progress_bar
 
 
@@ -29,42 +30,39 @@ def command(
     subject_pattern: options.SubjectPattern = None,
     cache: options.Cache = None,
     workers: options.Workers = None,
+    scheduler: batch.Scheduler = None,
+    timeout_s: batch.Timeout = batch.TIMEOUT_S,
     as_json: options.Json = False,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Calibrate the intervals on your own labelled videos, waveforms or estimates."""
-    from vqa.training.calibrate import calibrate
-    from vqa.trials.labelled import Selection
-
     with progress_bar("Reading recordings") as progress:
-        made = calibrate(
+        made = vqa.calibrate(
             data,
             output,
-            Selection(backend, only or (), column, reference_column, subject_pattern, cache),
+            backend=backend,
+            only=only,
+            column=column,
+            reference_column=reference_column,
+            subject_pattern=subject_pattern,
+            cache=cache,
             model=model,
             score=score,
             confidence_level=confidence_level,
             workers=workers,
+            scheduler=scheduler,
+            timeout_s=timeout_s,
             overwrite=overwrite,
             progress=progress,
         )
-    print_skipped(made["skipped"])
-    if not made["people_known"]:
+    print_skipped(made.skipped)
+    if not made.summary["people_known"]:
         typer.echo(
             "warning: each recording was taken as a different person. If that is not so, add a subject column.",
             err=True,
         )
     if as_json:
-        return print_json(made)
-    people = made["subjects"] or made["simulated_subjects"]
-    typer.echo(
-        f"Calibrated {printable(made['backend'])} on {made['samples']} readings "
-        f"of {people} {made['source']} people ({made['score']} score)."
-    )
-    if made["held_out_coverage"] is not None:
-        typer.echo(
-            f"Calibrated on half of them and tested on the rest, {100 * confidence_level:g}% intervals held "
-            f"{made['held_out_coverage']:.0%} of the time, "
-            f"with a median width of {made['held_out_median_width_bpm']:.1f} bpm."
-        )
+        return print_json(made.to_dict())
+    for line in (made._headline(), *made._held_out()):
+        typer.echo(printable(line))
     typer.echo(f"Wrote {printable(str(output))}. Use it with --model.")

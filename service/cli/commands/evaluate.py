@@ -4,7 +4,8 @@ from typing import Annotated, Any
 
 import typer
 
-from service.cli import options
+import vqa
+from service.cli import batch, options
 from service.cli.terminal import print_json, print_skipped, print_table, printable, progress_bar
 
 _OVERALL = {
@@ -38,22 +39,28 @@ def command(
     subject_pattern: options.SubjectPattern = None,
     cache: options.Cache = None,
     workers: options.Workers = None,
+    scheduler: batch.Scheduler = None,
+    timeout_s: batch.Timeout = batch.TIMEOUT_S,
     as_json: options.Json = False,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Report error, coverage and width on labelled data, overall and by group."""
-    from vqa.evaluation.evaluate import evaluate
-    from vqa.trials.labelled import Selection
-
     with progress_bar("Reading recordings") as progress:
-        summary = evaluate(
+        summary = vqa.evaluate(
             data,
-            Selection(backend, only or (), column, reference_column, subject_pattern, cache),
-            output=output,
+            output,
+            backend=backend,
+            only=only,
+            column=column,
+            reference_column=reference_column,
+            subject_pattern=subject_pattern,
+            cache=cache,
             model=model,
             confidence_level=confidence_level,
             tolerance_bpm=tolerance_bpm,
             workers=workers,
+            scheduler=scheduler,
+            timeout_s=timeout_s,
             overwrite=overwrite,
             progress=progress,
         ).summary

@@ -3,8 +3,10 @@ from typing import Annotated
 
 import typer
 
+import vqa
+from service.cli import batch
 from service.cli.options import Seed, Workers
-from service.cli.terminal import printable, progress_bar
+from service.cli.terminal import print_skipped, printable, progress_bar
 
 
 def command(
@@ -21,12 +23,12 @@ def command(
     ] = None,
     seed: Seed = 0,
     workers: Workers = None,
+    scheduler: batch.Scheduler = None,
+    timeout_s: batch.Timeout = batch.TIMEOUT_S,
 ) -> None:
     """Turn portraits into a labelled dataset of videos with a known pulse."""
-    from vqa.simulating.dataset import simulate_dataset
-
     with progress_bar("Simulating") as progress:
-        rows = simulate_dataset(
+        made = vqa.simulate(
             portraits,
             output,
             clips=clips,
@@ -35,9 +37,9 @@ def command(
             finger_ppg=finger_ppg,
             seed=seed,
             workers=workers,
+            scheduler=scheduler,
+            timeout_s=timeout_s,
             progress=progress,
         )
-    people = len({row["subject"] for row in rows})
-    typer.echo(
-        f"{len(rows)} simulated recordings from {people} portrait(s): {printable(str(output / 'manifest.csv'))}"
-    )
+    print_skipped(made.skipped)
+    typer.echo(f"{made._headline()}: {printable(str(output / 'manifest.csv'))}")

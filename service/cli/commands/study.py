@@ -3,7 +3,8 @@ from typing import Annotated
 
 import typer
 
-from service.cli import options
+import vqa
+from service.cli import batch, options
 from service.cli.terminal import print_skipped, print_table, printable, progress_bar
 
 
@@ -26,22 +27,24 @@ def command(
     model: options.Model = None,
     cache: options.Cache = None,
     workers: options.Workers = None,
+    scheduler: batch.Scheduler = None,
+    timeout_s: batch.Timeout = batch.TIMEOUT_S,
 ) -> None:
     """Measure how much each degradation raises each backend's error."""
-    from vqa.evaluation.study import study
-
     with progress_bar("Studying") as progress:
-        result = study(
+        result = vqa.study(
             dataset,
             output,
-            grids=grid or (),
-            steps=apply or (),
-            backends=backend or (),
-            only=only or (),
+            grid=grid,
+            apply=apply,
+            backend=backend,
+            only=only,
             limit=limit,
             model=model,
             cache=cache,
             workers=workers,
+            scheduler=scheduler,
+            timeout_s=timeout_s,
             progress=progress,
         )
     print_skipped(result.skipped)

@@ -1,5 +1,6 @@
 import json
 import os
+import pickle
 import shutil
 import socket
 import subprocess
@@ -9,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from tests.test_vqa.test_audit import trouble
-from vqa.audit.cluster import connected, run_on_cluster
+from vqa.batch.cluster import connected, run_on_cluster
 from vqa.errors import VqaError
 
 pytest.importorskip("distributed")
@@ -62,10 +63,10 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_result(dask, audited, home
     survivor.kill()
     with connected(address, 60) as client:
         with pytest.raises(VqaError, match="no worker"):
-            list(run_on_cluster([int], client=client, timeout_s=0.1))
+            list(run_on_cluster(enumerate([pickle.dumps(int)]), client=client, timeout_s=0.1))
         scheduler.kill()
         with pytest.raises(VqaError, match="scheduler was lost"):
-            list(run_on_cluster([int], client=client, timeout_s=600))
+            list(run_on_cluster(enumerate([pickle.dumps(int)]), client=client, timeout_s=600))
 
 
 def test_an_unreachable_scheduler_is_one_line(cli, audited, tmp_path):

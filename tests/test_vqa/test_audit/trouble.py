@@ -5,7 +5,7 @@ import signal
 import time
 from pathlib import Path
 
-from vqa.audit.child import heartbeat
+from vqa.batch import heartbeat
 
 
 def crash():

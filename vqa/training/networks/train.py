@@ -14,8 +14,8 @@ from vqa.arrays import Progress
 from vqa.backends.networks.backend import NetworkBackend, require_torch
 from vqa.backends.networks.network import ARCHITECTURES, Network
 from vqa.backends.protocol import NamedBackend
-from vqa.batch.parallel import run_jobs
-from vqa.datasets import Recording, read_dataset
+from vqa.batch import Workers, run_jobs
+from vqa.datasets import Recording
 from vqa.errors import DatasetError, VideoError, check_option
 from vqa.model.bundle import Bundle, check_bundle_target, load_bundle, save_bundle
 from vqa.model.calibration import pipeline_settings
@@ -24,7 +24,7 @@ from vqa.signals.traces import MAX_GAP_S
 from vqa.training.fit_calibration import MIN_PEOPLE, fit_calibration
 from vqa.training.model_card import model_card
 from vqa.trials.cases import Case
-from vqa.trials.observation import Plan, count_seen, fingerprint_of, observe_cases
+from vqa.trials.observation import Plan, count_seen, fingerprint_of, observe_cases, skip_case
 from vqa.trials.splits import SPLITS, person_folds, source_of, split_people
 from vqa.trials.trial import make_trials
 
@@ -37,14 +37,14 @@ _UNFINISHED = "unfinished-training"
 
 
 def train_network(
-    dataset: Path,
+    recordings: Sequence[Recording],
     output: Path,
     architecture: str,
     *,
     model: Path | None = None,
     credit: str = "",
     cache: Path | None = None,
-    workers: int | None = None,
+    workers: Workers = None,
     overwrite: bool = False,
     progress: Progress | None = None,
     **settings: Any,
@@ -55,7 +55,7 @@ def train_network(
     from vqa.training.networks.fit import Training
 
     check_bundle_target(output, overwrite=overwrite)
-    base, recordings = load_bundle(model), read_dataset(dataset)
+    base = load_bundle(model)
     splits = split_people(recordings)
     train, calibrate, test = (
         [item for item in recordings if splits[item.subject] == split] for split in SPLITS
@@ -99,14 +99,18 @@ def fit_on_recordings(
     training: "Training",
     recordings: Sequence[Recording],
     cache: Path,
-    workers: int | None = None,
+    workers: Workers = None,
     progress: Progress | None = None,
 ) -> tuple[Network, list[str]]:
     """The network, and why any recording was skipped."""
     from vqa.training.networks.fit import fit_network
 
     cases = list(map(Case, recordings))
-    faults = list(run_jobs(_scan, [(case, cache) for case in cases], workers=workers, progress=progress))
+    faults = list(
+        run_jobs(
+            _scan, [(case, cache) for case in cases], workers=workers, progress=progress, if_lost=skip_case
+        )
+    )
     footage = [
         item for case, fault in zip(cases, faults, strict=True) if not fault for item in _footage(case, cache)
     ]
@@ -128,7 +132,7 @@ def score_network(
     recordings: Sequence[Recording],
     bundle: Bundle,
     cache: Path,
-    workers: int | None = None,
+    workers: Workers = None,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
     """The error over windows, refused ones included, beside that of guessing their mean rate."""

@@ -1,11 +1,17 @@
 from functools import partial
+from operator import call
 
 import psutil
 import pytest
 
 from tests.test_vqa.test_audit import trouble
-from vqa.audit.isolation import run_locally
-from vqa.errors import ParameterError, check_option
+from vqa.batch import Runner, run_jobs
+from vqa.errors import ParameterError, VqaError, check_option
+
+
+def run_locally(jobs, workers, timeout_s):
+    with Runner(workers, timeout_s=timeout_s) as runner:
+        return list(runner.outcomes(call, [(job,) for job in jobs]))
 
 
 def test_a_crash_or_a_hang_costs_only_its_own_job(tmp_path):
@@ -27,3 +33,18 @@ def test_an_error_for_the_whole_run_stops_it_and_leaves_no_child():
     with pytest.raises(ParameterError, match="Unknown thing"):
         list(run_locally([trouble.hang, partial(check_option, "thing", "a", "b")], workers=2, timeout_s=600))
     assert set(psutil.Process().children()) <= before
+
+
+def test_results_keep_their_order_and_a_fault_names_its_job():
+    steps, jobs = [], [(1, number) for number in (4, 0, 2)]
+    found = run_jobs(
+        lambda top, bottom: top / bottom,
+        jobs,
+        workers=2,
+        progress=lambda *step: steps.append(step),
+        if_lost=lambda job, why: (job, "ZeroDivisionError" in why),
+    )
+    assert list(found) == [0.25, ((1, 0), True), 0.5]
+    assert steps == [(done, 3) for done in range(4)]
+    with pytest.raises(VqaError, match=r"Job 2 of 3 .*ZeroDivisionError"):
+        list(run_jobs(divmod, jobs, workers=1))

@@ -1,6 +1,6 @@
 """Running jobs in child processes, so that a crash or a hang costs one recording and names it.
 
-A pool of processes cannot do that: when one dies, every job in flight fails alike. So joblib's threads, or a
+A pool of processes cannot do that: when one dies, every job in flight fails alike. So threads, ours or a
 Dask worker's, each watch over one child.
 """
 
@@ -10,22 +10,18 @@ import signal
 import subprocess
 import sys
 import tempfile
-import uuid
-import warnings
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Generator
 from contextlib import suppress
-from dataclasses import dataclass
 from queue import Empty, SimpleQueue
 from threading import Lock, Thread
 from typing import Any, TypeAlias
 
-from vqa.audit.child import ALIVE, RAISED, READY
+from vqa.batch.child import ALIVE, RAISED, Lost
 from vqa.errors import VqaError
 from vqa.threads import SETTING
 
-Jobs: TypeAlias = Iterable[Callable[[], Any]]
-# Each job's place in the order given, with what it returned or a `Lost`.
-Outcomes: TypeAlias = Generator[tuple[int, Any], None, None]
+# Each job's place in the order given, with its pickled result or a `Lost`.
+Replies: TypeAlias = Generator[tuple[int, bytes | Lost], None, None]
 
 _START_S = 600.0
 _TICK_S = 0.25
@@ -38,20 +34,12 @@ _ONE_THREAD = (
 )
 
 
-@dataclass(frozen=True)
-class Lost:
-    """Stands for the result of a job that `crashed` or `hung`."""
-
-    code: str
-    message: str
-
-
 class _Child:
     def __init__(self) -> None:
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 - lives as long as the child
         paths = os.pathsep.join(path or os.curdir for path in sys.path)
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", "from vqa.audit.child import serve; serve()"],
+            [sys.executable, "-P", "-c", "from vqa.batch.child import serve; serve()"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._log,
@@ -65,26 +53,25 @@ class _Child:
     def is_alive(self) -> bool:
         return self._process.poll() is None
 
-    def run(self, job: bytes, timeout_s: float) -> Any:
+    def run(self, job: bytes, timeout_s: float) -> bytes | Lost:
         assert self._process.stdin
         with suppress(OSError):  # a dead child is noticed below
             self._process.stdin.write(pickle.dumps((job, timeout_s)))
             self._process.stdin.flush()
-        wait_s = timeout_s if self._is_ready else _START_S
+        wait_s = _START_S  # until the job is loaded
         try:
             while message := self._next(wait_s):
                 kind, value = message
                 if kind == RAISED:
                     raise value
-                if kind not in (READY, ALIVE):
+                if kind != ALIVE:
                     return value
                 self._is_ready, wait_s = True, timeout_s + (value or 0)
         except Empty:
             self.kill()
             return Lost(
                 "hung",
-                f"Its worker made no progress for {timeout_s:g} s. Check the file,"
-                " or rerun with --retry-errors and a higher --timeout-s.",
+                f"Its worker made no progress for {timeout_s:g} s. Check the file, or raise --timeout-s.",
             )
         self.kill()
         if not self._is_ready and self._process.returncode > 0:
@@ -141,10 +128,10 @@ class _Children:
         self._busy: set[_Child] = set()
         self._is_closed = False
 
-    def run(self, job: bytes, timeout_s: float) -> Any:
+    def run(self, job: bytes, timeout_s: float) -> bytes | Lost:
         with self._lock:
             if self._is_closed:
-                raise VqaError("The audit was stopped. Run it again to resume.")
+                raise VqaError("The work was stopped. Run it again.")
             while self._idle and not self._idle[-1].is_alive:
                 self._idle.pop().close()
             child = self._idle.pop() if self._idle else _Child()
@@ -168,12 +155,12 @@ class _Children:
                 self._idle.pop().close()
 
 
-# By run, because a Dask worker outlives an audit and may serve several at once.
+# By run, because a Dask worker outlives a run and may serve several at once.
 _children: dict[str, _Children] = {}
 
 
-def run_isolated(run: str, job: bytes, timeout_s: float) -> Any:
-    """What the pickled job returns, or `Lost`. A `VqaError` that it raises is raised here."""
+def run_isolated(run: str, job: bytes, timeout_s: float) -> bytes | Lost:
+    """The pickled result of the pickled job, or `Lost`. A `VqaError` that it raises is raised here."""
     children = _children.setdefault(run, _Children())
     result = children.run(job, timeout_s)
     if isinstance(result, Lost) and result.code == "crashed":
@@ -184,25 +171,3 @@ def run_isolated(run: str, job: bytes, timeout_s: float) -> Any:
 
 def end_run(run: str) -> None:
     _children.setdefault(run, _Children()).close()
-
-
-def run_locally(jobs: Jobs, *, workers: int | None, timeout_s: float) -> Outcomes:
-    """Outcomes come as they are ready, so a slow job holds none back."""
-    from joblib import Parallel, cpu_count, delayed
-
-    run = uuid.uuid4().hex
-
-    def numbered(index: int, job: bytes) -> tuple[int, Any]:
-        return index, run_isolated(run, job, timeout_s)
-
-    parallel = Parallel(
-        workers or cpu_count(), backend="threading", return_as="generator_unordered", batch_size=1
-    )
-    outcomes = parallel(delayed(numbered)(index, pickle.dumps(job)) for index, job in enumerate(jobs))
-    try:
-        for outcome in outcomes:  # noqa: UP028 - `yield from` would close joblib before the children
-            yield outcome
-    finally:
-        end_run(run)
-        with warnings.catch_warnings(action="ignore"):  # that results were left unused
-            outcomes.close()

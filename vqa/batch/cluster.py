@@ -1,20 +1,22 @@
-"""The same jobs on the workers of a Dask scheduler. Only the machine that asks writes anything."""
+"""The same jobs on the workers of a Dask scheduler."""
 
-import pickle
 import time
 import uuid
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from functools import cache
+from importlib.metadata import version
 from itertools import islice
 from typing import Any
 
-from vqa.audit.isolation import Jobs, Lost, Outcomes, end_run, run_isolated
+from vqa.batch.child import Lost
+from vqa.batch.isolation import Replies, end_run, run_isolated
 from vqa.errors import ParameterError, VqaError
 
 _CONNECT_S = 10.0
 _LOOK_S = 2.0
-_RESUME = "then run the audit again; it resumes."
+_RESUME = "then run the command again."
 
 
 @contextmanager
@@ -39,11 +41,11 @@ def connected(address: str, timeout_s: float) -> Iterator[Any]:
             client.close()
 
 
-def run_on_cluster(jobs: Jobs, *, client: Any, timeout_s: float) -> Outcomes:
+def run_on_cluster(jobs: Iterator[tuple[int, bytes]], *, client: Any, timeout_s: float) -> Replies:
     """The scheduler hands a lost worker's jobs to another. Workers may join and leave at any time."""
     from distributed import wait
 
-    run, waiting, sent = uuid.uuid4().hex, enumerate(jobs), dict[Any, int]()
+    run, release, sent = uuid.uuid4().hex, _release(), dict[Any, int]()
     staffed_s = time.monotonic()
     try:
         while True:
@@ -54,9 +56,9 @@ def run_on_cluster(jobs: Jobs, *, client: Any, timeout_s: float) -> Outcomes:
             elif time.monotonic() - staffed_s > timeout_s:
                 raise VqaError(f"The scheduler has had no worker for {timeout_s:g} s. Start some, {_RESUME}")
             # A backlog lets an adaptive cluster see that it should grow.
-            for index, job in islice(waiting, max(0, 4 * threads + 64 - len(sent))):
-                key = f"audit-{run}-{index}"
-                sent[client.submit(run_isolated, run, pickle.dumps(job), timeout_s, key=key)] = index
+            for index, job in islice(jobs, max(0, 4 * threads + 64 - len(sent))):
+                key = f"vqa-{run}-{index}"
+                sent[client.submit(_run_as, release, run, job, timeout_s, key=key)] = index
             if not sent:
                 return
             with suppress(TimeoutError), client.as_current():
@@ -76,7 +78,20 @@ def run_on_cluster(jobs: Jobs, *, client: Any, timeout_s: float) -> Outcomes:
                 client.run(end_run, run, on_error="ignore", callback_timeout=_CONNECT_S)
 
 
-def _result(future: Any) -> Any:
+def _run_as(release: str, run: str, job: bytes, timeout_s: float) -> bytes | Lost:
+    if (own := _release()) != release:
+        raise VqaError(
+            f"A worker has rppg-vqa {own}, not {release}. Install the same release everywhere, {_RESUME}"
+        )
+    return run_isolated(run, job, timeout_s)
+
+
+@cache
+def _release() -> str:
+    return version("rppg-vqa")
+
+
+def _result(future: Any) -> bytes | Lost:
     from distributed import KilledWorker
 
     try:
@@ -90,6 +105,6 @@ def _result(future: Any) -> Any:
     except Exception as error:
         cause = f"{type(error).__name__}: {error}".splitlines()[0]
         raise VqaError(
-            f"The cluster cannot run the audit ({cause}). Install the same rppg-vqa for the scheduler and every"
+            f"The cluster cannot run the work ({cause}). Install the same rppg-vqa for the scheduler and every"
             f" worker, {_RESUME}"
         ) from None

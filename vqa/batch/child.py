@@ -9,15 +9,28 @@ import pickle
 import signal
 import sys
 import time
+import traceback
 from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
 from queue import Empty, SimpleQueue
 from threading import Thread
 from typing import IO, Any
 
+import cloudpickle
+
 from vqa.errors import VqaError
 
-READY, ALIVE, RETURNED, RAISED = "ready", "alive", "returned", "raised"
+ALIVE, RETURNED, RAISED = "alive", "returned", "raised"
 _IDLE_S = 60
+
+
+@dataclass(frozen=True)
+class Lost:
+    """Stands for the result of a job that `crashed` or `hung`."""
+
+    code: str
+    message: str
 
 
 class _Parent:
@@ -56,14 +69,11 @@ def serve() -> None:
     os.dup2(2, 1)
     jobs: SimpleQueue[tuple[bytes, float]] = SimpleQueue()
     Thread(target=_listen, args=(incoming, jobs), daemon=True).start()
-    _load_libraries()
-    _parent.send(READY)
     with suppress(Empty):
         while True:
             job, _parent.timeout_s = jobs.get(timeout=_IDLE_S)
-            _parent.beat(0, always=True)
             try:
-                _parent.send(RETURNED, pickle.loads(job)())
+                _parent.send(RETURNED, _run(job, _parent))
             except VqaError as error:
                 _parent.send(RAISED, error)
             faulthandler.cancel_dump_traceback_later()
@@ -79,10 +89,26 @@ def _listen(incoming: IO[bytes], jobs: SimpleQueue[tuple[bytes, float]]) -> None
         os._exit(0)  # the parent is gone, and nobody waits for the job in hand
 
 
-def _load_libraries() -> None:
-    """Before the clock runs on any job, and so that a broken install is not blamed on a recording."""
-    import cv2
+def _run(job: bytes, parent: _Parent) -> bytes | Lost:
+    # Loading imports the libraries. That is not timed, and a broken install is not blamed on a recording.
+    try:
+        function = pickle.loads(job)
+    except Exception as error:
+        raise VqaError(
+            f"A worker cannot load its job ({_told(error)}). Install the same rppg-vqa and backend for every worker."
+        ) from None
+    if cv2 := sys.modules.get("cv2"):
+        cv2.setNumThreads(1)
+    parent.beat(0, always=True)
+    try:
+        return cloudpickle.dumps(function())
+    except VqaError:
+        raise
+    except Exception as error:
+        return Lost("crashed", f"The work failed ({_told(error)}).")
 
-    import vqa.audit.examine  # noqa: F401
 
-    cv2.setNumThreads(1)
+def _told(error: Exception) -> str:
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    message = " ".join(f"{type(error).__name__}: {error}".split())[:300]
+    return f"{message}, in {Path(place.filename).name} line {place.lineno}"

@@ -1,0 +1,26 @@
+import numpy as np
+import pytest
+
+import vqa
+from tests.showing import shown
+from vqa.datasets import read_dataset
+from vqa.datasets.memory import recordings_of
+from vqa.simulation.puppet import sample_portrait
+
+
+def test_a_portrait_in_memory_becomes_a_dataset(tmp_path):
+    made = vqa.simulate(
+        {"grace": sample_portrait().image}, str(tmp_path), clips=1, duration_s=1, conditions="good", workers=1
+    )
+    assert {item.subject for item in read_dataset(made)} == {"grace"}
+    assert [item.path for item in recordings_of(shown(made))[0]] == made.videos
+
+
+@pytest.mark.parametrize(
+    ("portraits", "says"),
+    [(np.zeros((99, 99, 3), "u1"), "No face"), ({"../up": "a.png"}, "name"), (7, "paths")],
+)
+def test_bad_portraits_are_refused_before_anything_is_written(portraits, says, tmp_path):
+    with pytest.raises(vqa.VqaError, match=says):
+        vqa.simulate(portraits, tmp_path / "out")
+    assert not (tmp_path / "out").exists()
