@@ -1,0 +1,141 @@
+"""Wrote `0.1.0.tar.xz`: one of each thing that release 0.1.0 stores, and the answers that it gave.
+
+Run it only with that release (commit 5e894ad) and its `networks` extra installed:
+
+    python write_fixtures.py /tmp/rppg-vqa-0.1.0 0.1.0.tar.xz
+
+Every face is the sample portrait, and every waveform and table is made up. The bundles share most of their
+bytes, which one archive holds once.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tarfile
+from pathlib import Path
+
+import interface
+import numpy as np
+
+from vqa.datasets import write_manifest, write_reference
+from vqa.simulation.clip import Clip
+from vqa.simulation.puppet import sample_portrait
+from vqa.simulation.scene import Scene
+from vqa.simulation.waveforms import simulate_waveform
+
+ONE = "--workers 1"
+CACHED = f"--cache ../rppg-vqa-scans {ONE}"
+# In order; each is the command line that wrote the file or folder.
+STORED = {
+    "study": f"study simulated --backend green --backend fusion --apply fps=0.5 --apply brightness=0.1 {ONE}",
+    "audit": f"audit simulated {ONE}",
+    "evaluation": f"evaluate videos {CACHED}",
+    "from-videos": f"calibrate videos {CACHED}",
+    "from-videos-green": f"calibrate videos --backend green --score thesis {CACHED}",
+    "from-videos-own": f"calibrate videos --backend own_backends:by_peak {CACHED}",
+    "from-waveforms": f"calibrate waveforms --subject-pattern ^(s\\d+) {ONE}",
+    "from-table": "calibrate estimates.csv",
+    "trained": f"train videos --copies 1 {CACHED}",
+    "network": f"train crowd.csv --network deepphys --steps 150 --width 4 --model trained {CACHED}",
+    "degraded.mp4": "degrade good.mp4 --apply fps=0.5 --apply flicker=0.01,rate_hz=2 --apply h264_crf=30 --seed 3",
+}
+PRINTED = [
+    "measure good.mp4 --details",
+    "precheck good.mp4",
+    "calibrate estimates.csv -o ../rppg-vqa-unused --overwrite",
+    "evaluate estimates.csv --model from-table",
+]
+
+
+def vqa(command):
+    print(command, flush=True)
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path[:2])}
+    arguments = [sys.executable, "-m", "service.cli", *command.split()]
+    return subprocess.run(arguments, env=environment, stdout=subprocess.PIPE, check=True).stdout
+
+
+def write_videos():
+    portrait = sample_portrait()
+    clear = {"face_width_px": 110, "framing": 1.6, "pulse_strength": 0.006, "drift": 0.005, "exposure": 0.85}
+    clear |= {"codec": "h264", "preset": "veryfast", "crf": 12, "noise_level": 1.0}
+    good = clear | {"duration_s": 16, "frame_rate_hz": 20, "framing": 2.0, "crf": 10}
+    Clip(portrait, Scene(seed=100, heart_rate_bpm=72, **good)).write(Path("good.mp4"))
+    vqa("degrade good.mp4 -o grey.mp4 --apply monochrome --apply h264_crf=12")
+    rows = []
+    for number in range(24):
+        poor = {"pulse_strength": 0.003, "crf": 15} if number % 3 == 0 else {}
+        scene = clear | {"duration_s": 6.5, "frame_rate_hz": 12, "heart_rate_bpm": 55 + 6 * (number % 12)}
+        clip = Clip(portrait, Scene(seed=number, **scene | poor))
+        # The second dozen serves only the network, which needs more people, and is not kept.
+        folder = Path("videos" if number < 12 else "../rppg-vqa-more")
+        clip.write(folder / f"{number}.mp4", overwrite=True)
+        write_reference(folder / f"{number}.csv", clip.reference(), overwrite=True)
+        rows.append({"path": f"{number}.mp4", "reference": f"{number}.csv", "subject": f"p{number}"})
+    write_manifest(Path("videos"), [row | {"source": "simulated"} for row in rows[:12]])
+    places = [f"videos/{n}" if n < 12 else f"../rppg-vqa-more/{n}" for n in range(24)]
+    splits = 12 * ["train"] + 11 * ["calibrate"] + ["test"]
+    lines = [f"{place}.mp4,{place}.csv,p{n},{splits[n]},simulated" for n, place in enumerate(places)]
+    Path("crowd.csv").write_text("\n".join(["path,reference,subject,split,source", *lines]))
+
+
+def write_tables():
+    def save(path, header, *columns):
+        np.savetxt(path, np.column_stack(columns), "%.4g", ",", header=header, comments="")
+
+    rng, count = np.random.default_rng(1), 0
+    Path("waveforms").mkdir()
+    while count < 30:
+        times_s, pulse, reference = simulate_waveform(rng)
+        if reference.kind != "none" and times_s[-1] < 21:
+            rates_bpm = np.full(len(pulse), reference.rate_bpm(0, times_s[-1]))
+            save(f"waveforms/s{count}_rest.csv", "time_s,pulse,reference_bpm", times_s, pulse, rates_bpm)
+            count += 1
+    times_s = np.arange(600) / 30
+    phases = 2 * np.pi * 1.1 * times_s
+    save(
+        "good.csv",
+        "time_s,pulse",
+        times_s,
+        np.sin(phases) + 0.3 * np.sin(2 * phases) + rng.normal(0, 0.3, 600),
+    )
+    rates_bpm = rng.uniform(55, 110, 40)
+    save(
+        "estimates.csv", "subject,estimate,reference", range(40), rates_bpm + rng.normal(0, 2, 40), rates_bpm
+    )
+
+
+def anonymous(member):
+    member.uid, member.gid, member.uname, member.gname = 0, 0, "", ""
+    return member
+
+
+def main(folder, archive):
+    folder.mkdir()
+    os.chdir(folder)
+    write_videos()
+    write_tables()
+    simulate = f"simulate --clips 2 --conditions good --duration-s 7 --seed 94 {ONE}"
+    vqa(f"{simulate} -o simulated")
+    for path in Path().rglob("*"):
+        os.utime(path, (1_750_000_000, 1_750_000_000))  # whole seconds, which survive the archive
+    for output, command in STORED.items():
+        vqa(f"{command} -o {output}")
+    Path("crowd.csv").unlink()
+    record = {
+        "commands": {"simulated": simulate, **STORED},
+        "answers": {command: json.loads(vqa(f"{command} --json")) for command in interface.ASKED},
+        "keys": {
+            command: sorted(interface.json_paths(json.loads(vqa(f"{command} --json")))) for command in PRINTED
+        },
+        "names": interface.public_names(),
+        "flags": interface.flags(),
+    }
+    Path("release.json").write_text(json.dumps(record, indent=1))
+    with tarfile.open(archive, "w:xz", preset=9) as packed:
+        for path in sorted(Path().iterdir()):
+            packed.add(path, filter=anonymous)
+
+
+if __name__ == "__main__":
+    main(*(Path(argument).absolute() for argument in sys.argv[1:]))
