@@ -14,7 +14,10 @@ Backend = Annotated[
 ]
 ConfidenceLevel = Annotated[float, typer.Option(help="How often the interval should hold the true rate.")]
 Dataset = Annotated[Path, typer.Argument(help="A labelled dataset: a folder or a manifest.")]
-FrameRate = Annotated[float | None, typer.Option(help="For a folder of numbered pictures only.")]
+FrameRate = Annotated[
+    float | None,
+    typer.Option(help="The rate at which the frames were filmed. It overrides a file's own timing."),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
 Model = Annotated[Path | None, typer.Option(help="A model bundle to use in place of the shipped one.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace outputs that exist.")]

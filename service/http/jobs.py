@@ -73,7 +73,13 @@ def run(job: dict[str, Any], limits: Limits, report: Report) -> dict[str, Any]:
         if job["verb"] == "pulse":
             report(False)
             return vqa.measure_pulse(*_waveform(path, limits), **options).to_dict(details=details)
-        video = open_limited(path, limits, report, whole=options.get("first_s") is None)
+        video = open_limited(
+            path,
+            limits,
+            report,
+            whole=options.get("first_s") is None,
+            frame_rate_hz=options.pop("frame_rate_hz", None),
+        )
         if job["verb"] == "precheck":
             return vqa.precheck(video, **options).to_dict()
         return vqa.measure(video, **options).to_dict(details=details)

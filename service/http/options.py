@@ -27,7 +27,17 @@ class Options(BaseModel):
     model: str = Field(DEFAULT_MODEL, description="A model that the operator enabled.")
 
 
-class PrecheckOptions(Options):
+class VideoOptions(Options):
+    frame_rate_hz: float | None = Field(
+        None,
+        ge=0.01,
+        le=100_000,
+        allow_inf_nan=False,
+        description="The rate at which the frames were filmed, in place of the file's own timing.",
+    )
+
+
+class PrecheckOptions(VideoOptions):
     first_s: float | None = Field(
         None, gt=0, allow_inf_nan=False, description="Check only the first seconds, as a preview."
     )
@@ -43,7 +53,7 @@ class PulseOptions(Options):
     details: _Flag = Field(False, description="Add the waveform and each window's quality.")
 
 
-class MeasureOptions(PulseOptions):
+class MeasureOptions(VideoOptions, PulseOptions):
     backend: str | None = Field(None, description="A backend that the operator enabled.")
 
 

@@ -256,7 +256,8 @@ def test_the_commands_for_many(run, frames):
         "seen_before"
     ]
     run(
-        "study videos --only source=simulated --limit 1 --apply hue=5 --backend pos --model trained -o small --workers 1"
+        "study videos --only source=simulated --limit 1 --apply hue=5 --backend pos --model trained"
+        " -o small --workers 1"
     )
     assert len(read_table("small/cases.csv")) == 2
     run(

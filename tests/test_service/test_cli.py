@@ -64,7 +64,7 @@ def test_the_demo_finds_the_rate_that_it_simulates(cli):
         (["--model", "nowhere"], "not a model bundle"),
         (["--plot", "a.txt"], ".png"),
         (["--rate-bpm", "70"], "Name one input"),
-        (["--frame-rate-hz", "30"], "own timestamps"),
+        (["--frame-rate-hz", "0"], "frame rate must be"),
     ],
 )
 def test_bad_options_get_one_line(arguments, message, cli, pulse_video):

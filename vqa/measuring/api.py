@@ -39,6 +39,7 @@ def measure(
     backend        a name, `module:function` or a function; by default the model's own, which is "fusion"
     model          a bundle's folder; by default the shipped one, which is calibrated on simulation
     tolerance_bpm  the status is "ok" if the interval reaches no further than this from the rate
+    frame_rate_hz  the rate at which the frames were filmed; it overrides a file's own timing
     segformer      a SegFormer face parser's hub name or folder, in place of the built-in segmenter
     progress       called with the seconds done and, where known, the total
     """

@@ -18,10 +18,15 @@ Spans = tuple[tuple[float, float], ...]
 _PART_S = 2.0
 _MIN_PART_SHARE = 0.25  # a problem in less of the clip than this is not worth advice
 _WEAK_SCORE = 30
+_BGR = " If a program made these frames, it may have passed BGR, as OpenCV does. Convert them to RGB."
 _FAULTS = {
     "cut_off": "The file ends early, so only its first part was used. Copy or send it again.",
     "damaged": "Parts of the file are damaged. Copy or send it again.",
     "bad_timestamps": "Some frames had impossible times, and were moved or left out.",
+    "slow_motion": "The file says that it is slow motion, so it was read at the speed at which it was filmed. "
+    "If that is wrong, give its true frame rate.",
+    "time_lapse": "The file says that it is a time-lapse, so it was read at the speed at which it was filmed. "
+    "Record an ordinary video, or give its true frame rate.",
 }
 
 
@@ -87,10 +92,19 @@ def _broken_rules(
             partly = np.sort(by_part)[-max(2, round(_MIN_PART_SHARE * len(parts))) :][0]
             severity = max(severity, min(partly if partly >= 1.15 else 0, FAILS - 0.01))
         if severity >= 1:
+            message = rule.message + (
+                _BGR if rule.code == "unnatural_colour" and _looks_swapped(features) else ""
+            )
             found.append(
-                (severity, Issue(rule.code, rule.message, _spans([span for span, _ in parts], by_part >= 1)))
+                (severity, Issue(rule.code, message, _spans([span for span, _ in parts], by_part >= 1)))
             )
     return found
+
+
+def _looks_swapped(features: Features) -> bool:
+    """Skin of every tone has more red than green, and more green than blue."""
+    red, green, blue = bytes.fromhex((features["skin_hex"] or "#000000")[1:])
+    return blue > max(red, green)
 
 
 def _face_issues(

@@ -1,114 +1,169 @@
-"""Streamed decoding of a file, with its true timestamps, rotation and colours."""
+"""Streamed decoding of a file, with each frame at its true time."""
 
-import math
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from itertools import count
 from pathlib import Path
 
 import av
-import numpy as np
 from av.container import InputContainer
-from av.video.reformatter import Interpolation, VideoReformatter
 
 from vqa.errors import VideoError
 from vqa.threads import decoder_threads
-from vqa.video.frame import Frame, YuvFrame, yuv_to_rgb
-from vqa.video.picture import check_pixels, open_picture
+from vqa.video.container import (
+    is_bare,
+    nominal_step_s,
+    opened_stream,
+    shown_packets,
+    slowing,
+    stamp_s,
+    stated_duration_s,
+)
+from vqa.video.frame import Frame
+from vqa.video.picture import check_pixels, is_picture, is_run_of_jpegs, open_picture
+from vqa.video.pixels import Converter
 from vqa.video.stream import Video
-from vqa.video.timestamps import Clock
+from vqa.video.timestamps import Clock, without_strays
 
-# Only containers that hold their own data: a playlist would make FFmpeg open other files and addresses.
-_CONTAINERS = "mov,matroska,avi,mpegts,mpeg,flv,ogg,asf,gif,yuv4mpegpipe,nut,ivf,mxf,dv"
-_CONTAINERS += ",aac,mp3,wav,flac"  # to be able to say that a file holds only sound
-# Red and blue luma weights by FFmpeg's colour space number: BT.709, BT.601 twice, BT.2020.
-_LUMA_WEIGHTS = {1: (0.2126, 0.0722), 5: (0.299, 0.114), 6: (0.299, 0.114), 9: (0.2627, 0.0593)}
-_FULL_RANGE = 2
-_ACCURATE = Interpolation.BILINEAR | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
+# From a picture's stamp to its time in the video; None leaves the picture out.
+Timer = Callable[[float | None], float | None]
 
 
-def open_file(path: Path, max_pixels: int | None = None) -> Video:
-    """With `max_pixels`, a larger picture or frame raises `TooLargeError`."""
+def open_file(path: Path, max_pixels: int | None = None, frame_rate_hz: float | None = None) -> Video:
+    """With `max_pixels`, a larger picture or frame raises `TooLargeError`.
+
+    With `frame_rate_hz`, the frames follow each other evenly at that rate, whatever the file says.
+    """
+    file = find_video(path, max_pixels, frame_rate_hz)
+    return file.video() if file else open_picture(path, max_pixels)
+
+
+def find_video(path: Path, max_pixels: int | None, frame_rate_hz: float | None) -> "VideoFile | None":
+    """None for a still picture."""
     name = repr(str(path))
     try:
         if path.exists() and not path.is_file():
             raise VideoError(f"{name} is not a regular file. Save the video to a file first.")
         with path.open("rb") as file:
             start = file.read(16)
+        pictures = is_picture(start)
+        if pictures and not is_run_of_jpegs(path):
+            return None
     except FileNotFoundError:
         raise VideoError(f"{name} does not exist. Check the path.") from None
     except (OSError, ValueError) as error:
         raise VideoError(f"{name} cannot be opened ({error}). Check the path and its permissions.") from None
     if not start:
         raise VideoError(f"{name} is empty (0 bytes). Record or copy it again.")
-    if picture := open_picture(path, start, max_pixels):
-        return picture
-    with opened_stream(path, max_pixels) as (container, stream):
-        duration_s = _stated_duration_s(container, stream)
-    return Video(lambda video: _read(path, video, max_pixels), duration_s)
+    return VideoFile(path, max_pixels, "mjpeg" if pictures else None, frame_rate_hz)
 
 
-@contextmanager
-def opened_stream(
-    path: Path, max_pixels: int | None = None
-) -> Iterator[tuple[InputContainer, av.VideoStream]]:
-    name = repr(str(path))
-    # A header can lie, so the decoder has a limit too. It counts its own padding, hence the margin.
-    codec_options = {"max_pixels": str(min(max_pixels * 5 // 4 + 2**16, 2**31 - 1))} if max_pixels else {}
-    try:
-        container = av.open(
-            f"file:{path}",
-            options=codec_options,
-            container_options={"format_whitelist": _CONTAINERS, "protocol_whitelist": "file"},
-            metadata_errors="ignore",
-        )
-    except (av.FFmpegError, OSError, UnicodeError):
-        raise VideoError(
-            f"{name} is not a video with timestamps, or is damaged. Use MP4, MOV, WebM, MKV or AVI."
-        ) from None
-    with container:
-        cover = av.stream.Disposition.attached_pic
-        streams = [stream for stream in container.streams.video if not stream.disposition & cover]
-        if not streams:
-            holds = "only sound" if container.streams.audio else "no video"
-            raise VideoError(f"{name} holds {holds}. Record the face with a camera.")
-        if streams[0].codec_context is None:
-            raise VideoError(f"{name} uses a codec that cannot be decoded. Convert it to H.264.")
-        check_pixels(streams[0].codec_context.width, streams[0].codec_context.height, max_pixels)
-        streams[0].codec_context.options.update(codec_options)
-        yield container, streams[0]
+@dataclass(frozen=True)
+class VideoFile:
+    path: Path
+    max_pixels: int | None
+    container_format: str | None
+    frame_rate_hz: float | None
+
+    def video(self) -> Video:
+        with opened_stream(self.path, self.max_pixels, self.container_format) as (container, stream):
+            if self.frame_rate_hz:
+                frames = sum(1 for _ in shown_packets(container, stream))
+                return Video(self._read, frames / self.frame_rate_hz)
+            self._check_timed(container)
+            stated_s = stated_duration_s(container, stream)
+            return Video(self._read, stated_s and stated_s / slowing(container, stream))
+
+    def packet_times_s(self) -> Iterator[float]:
+        """Roughly each frame's time, much sooner than decoding gives it."""
+        with opened_stream(self.path, self.max_pixels, self.container_format) as (container, stream):
+            self._check_timed(container)
+            tick_s, first, last = float(stream.time_base or 0) / slowing(container, stream), None, 0
+            for number, packet in enumerate(shown_packets(container, stream)):
+                if (ticks := packet.dts if packet.pts is None else packet.pts) is not None:
+                    first = ticks if first is None else min(first, ticks)
+                    last = ticks - first
+                yield number / self.frame_rate_hz if self.frame_rate_hz else last * tick_s
+
+    def _check_timed(self, container: InputContainer) -> None:
+        if is_bare(container) and not self.frame_rate_hz:
+            raise VideoError(
+                f"{str(self.path)!r} is a bare stream of frames, and has no timestamps. "
+                "Give the rate at which it was filmed (frame_rate_hz, --frame-rate-hz)."
+            )
+
+    def _read(self, video: Video) -> Iterator[Frame]:
+        with opened_stream(self.path, self.max_pixels, self.container_format) as (container, stream):
+            # Under a given rate the stamps still tell whether the file ends early, but their faults do no harm.
+            stamp_faults = set() if self.frame_rate_hz else video.faults
+            clock = Clock(stamp_faults, nominal_step_s(stream))
+            if self.frame_rate_hz:
+                timer: Timer = partial(_evenly, clock, count(), self.frame_rate_hz)
+            else:
+                timer = partial(_as_filmed, clock, factor := slowing(container, stream))
+                if factor != 1:
+                    video.faults.add("slow_motion" if factor > 1 else "time_lapse")
+            yield from read_stream(container, stream, video, self.max_pixels, timer, stamp_faults)
+            stated_s = _certain_duration_s(container, stream)
+        if clock.last_s is None:
+            raise VideoError(
+                f"{str(self.path)!r} holds no frame that can be decoded. Record or copy it again."
+            )
+        if stated_s and clock.last_s < 0.97 * stated_s - 1:
+            video.faults.add("cut_off")
 
 
-def _stated_duration_s(container: InputContainer, stream: av.VideoStream) -> float | None:
-    if stream.duration and stream.time_base:
-        return float(stream.duration * stream.time_base)
-    return container.duration / av.time_base if container.duration else None
+def _evenly(clock: Clock, numbers: Iterator[int], frame_rate_hz: float, stamp_s: float | None) -> float:
+    clock.tick(stamp_s)
+    return next(numbers) / frame_rate_hz
 
 
-def _read(path: Path, video: Video, max_pixels: int | None) -> Iterator[Frame]:
-    with opened_stream(path, max_pixels) as (container, stream):
-        last_s = None
-        for frame in read_stream(container, stream, video, max_pixels):
-            last_s = frame.time_s
-            yield frame
-        # Only a lone stream's duration is certain to be the picture's.
-        stated_s = video.duration_s if stream.duration or len(container.streams) == 1 else None
-        if stated_s and not stream.duration and container.start_time:
-            stated_s -= container.start_time / av.time_base
-    if last_s is None:
-        raise VideoError(f"{str(path)!r} holds no frame that can be decoded. Record or copy it again.")
-    if stated_s and last_s < 0.97 * stated_s - 1:
-        video.faults.add("cut_off")
+def _as_filmed(clock: Clock, slowing: float, stamp_s: float | None) -> float | None:
+    time_s = clock.tick(stamp_s)
+    return time_s and time_s / slowing
+
+
+def _certain_duration_s(container: InputContainer, stream: av.VideoStream) -> float | None:
+    """A container's duration is the picture's only if it holds nothing else. A bare stream's is a guess."""
+    if is_bare(container) or not (stream.duration or len(container.streams) == 1):
+        return None
+    stated_s = stated_duration_s(container, stream)
+    if stated_s and not stream.duration and container.start_time:
+        return stated_s - container.start_time / av.time_base
+    return stated_s
 
 
 def read_stream(
-    container: InputContainer, stream: av.VideoStream, video: Video, max_pixels: int | None = None
+    container: InputContainer,
+    stream: av.VideoStream,
+    video: Video,
+    max_pixels: int | None = None,
+    timer: Timer | None = None,
+    stamp_faults: set[str] | None = None,
 ) -> Iterator[Frame]:
-    """The frames of an open stream. Damage is skipped and noted in `video.faults`."""
+    """The frames of an open stream, by its stamps unless a `timer` is given. Damage is noted in `video.faults`."""
     stream.thread_type = "AUTO"
     stream.thread_count = decoder_threads()
-    pixel_aspect = float(stream.sample_aspect_ratio or 1)
-    reformatter = VideoReformatter()
-    clock = Clock(video.faults)
+    if stream.codec_context.name == "h264":
+        stream.codec_context.options["export_side_data"] = "venc_params"
+    stamp_faults = video.faults if stamp_faults is None else stamp_faults
+    timer = timer or Clock(stamp_faults, nominal_step_s(stream)).tick
+    # MPEG-PS stamps blocks of bytes, not frames, so there it is normal for a frame to get a later one's stamp.
+    ahead, stray_faults = (4, set[str]()) if container.format.name == "mpeg" else (1, stamp_faults)
+    converter, decoded = Converter(stream), _decoded(container, stream, video, max_pixels)
+    for stamp, (picture, total_bytes) in without_strays(
+        decoded, 0 if is_bare(container) else ahead, stray_faults
+    ):
+        if (time_s := timer(stamp)) is not None:
+            video.bit_rate_bps = 8 * total_bytes / time_s if time_s else None
+            yield converter.frame(picture, time_s)
+
+
+def _decoded(
+    container: InputContainer, stream: av.VideoStream, video: Video, max_pixels: int | None
+) -> Iterator[tuple[float | None, tuple[av.VideoFrame, int]]]:
+    """Each picture's stamp, and the picture with the bytes read so far."""
     total_bytes = 0
     for packet in _packets(container, stream, video):
         total_bytes += packet.size if packet else 0
@@ -122,45 +177,13 @@ def read_stream(
             check_pixels(picture.width, picture.height, max_pixels)
             if picture.is_corrupt:
                 video.faults.add("damaged")
-            time_s = clock.tick(picture.time)
-            if time_s is not None:
-                video.bit_rate_bps = 8 * total_bytes / time_s if time_s else None
-                yield _frame(picture, time_s, pixel_aspect, reformatter)
+            yield stamp_s(container, stream, picture), (picture, total_bytes)
 
 
 def _packets(container: InputContainer, stream: av.VideoStream, video: Video) -> Iterator[av.Packet | None]:
     try:
         yield from (packet for packet in container.demux(stream) if packet.size)
     except (av.FFmpegError, IndexError):
-        video.faults.add("cut_off")
+        if container.format.name != "mpjpeg":  # which always ends in an error, at its last boundary
+            video.faults.add("cut_off")
     yield None  # drains the decoder
-
-
-def _frame(
-    picture: av.VideoFrame, time_s: float, pixel_aspect: float, reformatter: VideoReformatter
-) -> Frame:
-    layout = picture.format.name
-    # Untagged video follows the convention that players use: BT.709 for HD, BT.601 below.
-    guess = 1 if min(picture.width, picture.height) >= 720 and "yuvj" not in layout else 5
-    space = picture.colorspace if picture.colorspace in _LUMA_WEIGHTS else guess
-    full_range = picture.color_range == _FULL_RANGE or "yuvj" in layout
-    width = round(picture.width * pixel_aspect) if 0.25 <= pixel_aspect <= 4 else picture.width
-    frame: Frame
-    if layout in ("yuv420p", "yuvj420p") and width == picture.width and not (width | picture.height) & 1:
-        planes = [
-            np.frombuffer(memoryview(plane), np.uint8).reshape(plane.height, -1)[:, : plane.width]
-            for plane in picture.planes
-        ]
-        frame = YuvFrame(time_s, planes, yuv_to_rgb(*_LUMA_WEIGHTS[space], full_range))
-    else:
-        if "yuv" in layout or "nv" in layout:
-            picture.colorspace = space
-        try:
-            rgb = reformatter.reformat(picture, width, format="rgb24", interpolation=_ACCURATE, threads=1)
-        except av.FFmpegError:
-            raise VideoError(
-                f"Pixel format {layout} cannot be converted. Convert the video to H.264."
-            ) from None
-        frame = Frame(time_s, rgb.to_ndarray())
-    quarters = round(picture.rotation / 90) % 4 if math.isfinite(picture.rotation) else 0
-    return frame.turned(quarters) if quarters else frame

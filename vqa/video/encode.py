@@ -86,6 +86,8 @@ def write_video(
                     container.mux(stream.encode(picture))
                 container.mux(stream.encode(None))
         except av.FFmpegError as error:
+            if isinstance(error, OSError):  # such as a full disk, which no other container would mend
+                raise
             raise OutputError(
                 f"Cannot write {str(path)!r} with {encoding.codec}: {error}. Try .mkv."
             ) from error

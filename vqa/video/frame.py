@@ -1,5 +1,6 @@
 """One picture and its time. Only the pixels that are asked for are converted to RGB."""
 
+from collections.abc import Callable
 from functools import cache
 
 import cv2
@@ -17,6 +18,8 @@ class Frame:
         self.time_s = time_s
         self.height, self.width = image.shape[:2]
         self._image = image
+        # H.264's quantiser for each block of the upright picture. Only a few frames are asked, so it is made on demand.
+        self.quantisers: Callable[[], Array | None] = _unknown
 
     def rgb(self) -> Image:
         return self.crop((0, 0, self.width, self.height))
@@ -33,6 +36,10 @@ class Frame:
     def turned(self, quarters: int) -> "Frame":
         """Rotated anticlockwise."""
         return Frame(self.time_s, np.rot90(self._image, quarters))
+
+    def mirrored(self) -> "Frame":
+        """With left and right swapped."""
+        return Frame(self.time_s, self._image[:, ::-1])
 
 
 class YuvFrame(Frame):
@@ -65,6 +72,9 @@ class YuvFrame(Frame):
     def turned(self, quarters: int) -> Frame:
         return YuvFrame(self.time_s, [np.rot90(plane, quarters) for plane in self._planes], self._matrix)
 
+    def mirrored(self) -> Frame:
+        return YuvFrame(self.time_s, [plane[:, ::-1] for plane in self._planes], self._matrix)
+
 
 @cache
 def yuv_to_rgb(red_weight: float, blue_weight: float, full_range: bool) -> Array:
@@ -76,6 +86,10 @@ def yuv_to_rgb(red_weight: float, blue_weight: float, full_range: bool) -> Array
     if not full_range:
         matrix *= [255 / 219, 255 / 224, 255 / 224]
     return np.column_stack([matrix, -matrix @ [0 if full_range else 16, 128, 128]])
+
+
+def _unknown() -> None:
+    return None
 
 
 def _shrunk(image: Array, shrink: int) -> Array:

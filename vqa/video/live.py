@@ -7,7 +7,8 @@ from urllib.parse import urlsplit
 import av
 import cv2
 
-from vqa.errors import VideoError, check_option
+from vqa.errors import ParameterError, VideoError, check_option
+from vqa.video.container import is_bare, open_input
 from vqa.video.decode import read_stream
 from vqa.video.frame import Frame
 from vqa.video.source import VideoSource, open_video
@@ -17,13 +18,16 @@ _SCHEMES = ("rtsp", "rtsps", "rtmp", "http", "https", "tcp", "udp")
 _TIMEOUT_S = 10.0
 
 
-def open_live(source: int | VideoSource) -> Video:
+def open_live(source: int | VideoSource, frame_rate_hz: float | None = None) -> Video:
+    is_live = isinstance(source, int) or (isinstance(source, str) and "://" in source)
+    if is_live and frame_rate_hz is not None:
+        raise ParameterError("A camera or a stream is timed as it runs. Leave the frame rate out.")
     if isinstance(source, int):
         return Video(lambda _: _read_camera(source))
     if isinstance(source, str) and "://" in source:
         check_option("kind of stream", source.partition("://")[0], _SCHEMES)
         return Video(lambda video: _read_url(source, video))
-    return open_video(source)
+    return open_video(source, frame_rate_hz=frame_rate_hz)
 
 
 def _read_camera(number: int) -> Iterator[Frame]:
@@ -57,20 +61,13 @@ def _read_camera(number: int) -> Iterator[Frame]:
 def _read_url(url: str, video: Video) -> Iterator[Frame]:
     try:
         name = urlsplit(url).hostname  # the rest may hold a password
-        container = av.open(url, timeout=_TIMEOUT_S, metadata_errors="ignore")
+        container = open_input(url, timeout=_TIMEOUT_S)
     except (av.FFmpegError, OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or "not a valid address"
         raise VideoError(f"The stream cannot be opened ({reason}). Check its address.") from None
     with container:
         if not container.streams.video or container.streams.video[0].codec_context is None:
             raise VideoError(f"The stream from {name} holds no video.")
-        if container.format.name in ("mpjpeg", "mjpeg", "h264", "hevc") or container.format.name.endswith(
-            "_pipe"
-        ):
-            # These carry no timestamps, and FFmpeg would invent 25 a second.
-            start_s = time.perf_counter()
-            for frame in read_stream(container, container.streams.video[0], video):
-                frame.time_s = time.perf_counter() - start_s
-                yield frame
-        else:
-            yield from read_stream(container, container.streams.video[0], video)
+        start_s = time.perf_counter()
+        on_arrival = (lambda _: time.perf_counter() - start_s) if is_bare(container) else None
+        yield from read_stream(container, container.streams.video[0], video, timer=on_arrival)

@@ -1,18 +1,21 @@
 """Still pictures: read with their EXIF orientation, listed in order, or opened as a one-frame video."""
 
+import mmap
 import re
 import warnings
+from itertools import islice
 from pathlib import Path
 
 import cv2
 import numpy as np
 
-from vqa.arrays import Image
+from vqa.arrays import Array, Image
 from vqa.errors import VideoError
-from vqa.video.stream import Video
+from vqa.video.stream import Video, as_rgb
 
 PICTURE_SUFFIXES = {".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".pgm", ".ppm", ".webp"}
 _SIGNATURES = re.compile(rb"\xff\xd8\xff|\x89PNG|BM|II\*\x00|MM\x00\*|RIFF....WEBP|P[56]\s", re.DOTALL)
+_JPEG_FRAME_HEADERS, _FEWEST_JPEG_FRAMES = (0xC0, 0xC1, 0xC2, 0xC3), 5
 _MOST_BYTES_PER_PIXEL = 8  # 16-bit RGBA, uncompressed
 _METADATA_BYTES = 2**24
 
@@ -30,13 +33,31 @@ def too_many_pixels(max_pixels: int) -> TooLargeError:
     return TooLargeError(f"The picture is over the limit of {max_pixels:,} pixels. Use a lower resolution.")
 
 
-def open_picture(path: Path, start: bytes, max_pixels: int | None = None) -> Video | None:
-    """The picture at `path`, or None if its first bytes are not a picture's."""
-    if not _SIGNATURES.match(start):
-        return None
+def is_picture(start: bytes) -> bool:
+    """By a file's first bytes."""
+    return bool(_SIGNATURES.match(start))
+
+
+def is_run_of_jpegs(path: Path) -> bool:
+    """Bare MJPEG. A photograph may hold a few more pictures too: a thumbnail, a gain map, a second eye's view."""
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        place = 2 if data[:2] == b"\xff\xd8" else len(data)
+        while len(head := data[place : place + 4]) == 4 and head[0] == 0xFF:
+            end = place + 2 + int.from_bytes(head[2:])
+            if head[1] in _JPEG_FRAME_HEADERS:
+                # It states the size and the sampling, so every frame of a video repeats it.
+                repeats = re.finditer(re.escape(data[place:end]), data)
+                found = sum(1 for _ in islice(repeats, _FEWEST_JPEG_FRAMES))
+                del repeats  # it holds the mapping open
+                return found == _FEWEST_JPEG_FRAMES
+            place = end
+    return False
+
+
+def open_picture(path: Path, max_pixels: int | None = None) -> Video:
     if max_pixels:
         _check_header(path, max_pixels)
-    return Video.from_frames(lambda: [(0.0, read_picture(path))])
+    return Video.from_frames(lambda: [(0.0, read_words(path))])
 
 
 def _check_header(path: Path, max_pixels: int) -> None:
@@ -65,9 +86,16 @@ def _unreadable(path: Path) -> VideoError:
 
 
 def read_picture(path: Path) -> Image:
+    return as_rgb(read_words(path))
+
+
+def read_words(path: Path) -> Array:
+    """RGB, in 16 bits if the file has them and else in 8."""
     try:
         data = np.fromfile(path, np.uint8)
-        image = cv2.imdecode(data, cv2.IMREAD_COLOR) if data.size else None
+        image = cv2.imdecode(data, cv2.IMREAD_COLOR | cv2.IMREAD_ANYDEPTH) if data.size else None
+        if image is not None and image.dtype not in (np.uint8, np.uint16):
+            image = cv2.imdecode(data, cv2.IMREAD_COLOR)
     except (OSError, cv2.error):
         image = None
     if image is None:

@@ -1,18 +1,19 @@
 """Turning whatever a caller hands over into a `Video`."""
 
-import math
 import os
 import re
 from collections.abc import Iterator
+from numbers import Real
 from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
 
-from vqa.arrays import Array, Image
+from vqa.arrays import Array
 from vqa.errors import ParameterError, VideoError
+from vqa.video.container import FRAME_RATES_HZ
 from vqa.video.decode import open_file
-from vqa.video.picture import list_pictures, read_picture
+from vqa.video.picture import list_pictures, read_words
 from vqa.video.stream import Video
 
 VideoSource: TypeAlias = str | os.PathLike[str] | Array | Video
@@ -21,7 +22,8 @@ VideoSource: TypeAlias = str | os.PathLike[str] | Array | Video
 def open_video(source: VideoSource, *, frame_rate_hz: float | None = None) -> Video:
     """Open a video file, a picture, a folder of numbered pictures, or an RGB array.
 
-    Folders and arrays hold no timestamps, so they need `frame_rate_hz`. A guess would scale the heart rate.
+    Folders, arrays and bare streams hold no timestamps, so they need `frame_rate_hz`: a guess would scale the
+    heart rate. For any other file it takes the place of the file's own timing.
     """
     if isinstance(source, Video):
         return source
@@ -32,9 +34,7 @@ def open_video(source: VideoSource, *, frame_rate_hz: float | None = None) -> Vi
     path = Path(source)
     if os.path.isdir(path):  # noqa: PTH112 - Path.is_dir raises on a name that is too long
         return _open_folder(path, frame_rate_hz)
-    if frame_rate_hz is not None:
-        raise ParameterError("A video file is timed by its own timestamps. Leave the frame rate out.")
-    return open_file(path)
+    return open_file(path, frame_rate_hz=None if frame_rate_hz is None else _checked(frame_rate_hz))
 
 
 def _open_array(frames: Array, frame_rate_hz: float | None) -> Video:
@@ -58,9 +58,9 @@ def _open_folder(folder: Path, frame_rate_hz: float | None) -> Video:
     rate_hz = _required(frame_rate_hz, "A folder of pictures")
     places = frame_places(paths)
 
-    def frames() -> Iterator[tuple[float, Image]]:
+    def frames() -> Iterator[tuple[float, Array]]:
         for place, path in zip(places, paths, strict=True):
-            yield place / rate_hz, read_picture(path)
+            yield place / rate_hz, read_words(path)
 
     return Video.from_frames(frames, duration_s=(places[-1] + 1) / rate_hz)
 
@@ -80,6 +80,13 @@ def _required(frame_rate_hz: float | None, what: str) -> float:
         raise ParameterError(
             f"{what} has no timestamps. Give its frame rate (frame_rate_hz, --frame-rate-hz)."
         )
-    if not (math.isfinite(frame_rate_hz) and frame_rate_hz > 0):
-        raise ParameterError(f"The frame rate must be above 0 Hz, but it is {frame_rate_hz}.")
-    return frame_rate_hz
+    return _checked(frame_rate_hz)
+
+
+def _checked(frame_rate_hz: float) -> float:
+    lowest_hz, highest_hz = FRAME_RATES_HZ
+    if not (isinstance(frame_rate_hz, Real) and lowest_hz <= frame_rate_hz <= highest_hz):
+        raise ParameterError(
+            f"The frame rate must be from {lowest_hz} to {highest_hz:,} Hz, not {frame_rate_hz!r}."
+        )
+    return float(frame_rate_hz)

@@ -8,6 +8,7 @@ import numpy as np
 
 from vqa.arrays import Array, Image
 from vqa.errors import VideoError
+from vqa.video.depth import Depth
 from vqa.video.frame import Frame
 
 
@@ -32,24 +33,25 @@ class Video:
         """Wrap a function that yields `(time_s, image)`: RGB or grey, 8 or 16 bit, or floats from 0 to 1."""
 
         def read(video: Video) -> Iterator[Frame]:
-            first_s, last_s = None, -math.inf
+            first_s, last_s, depth = None, -math.inf, Depth()
             for time_s, image in frames():
                 if not (math.isfinite(time_s) and time_s > last_s):
                     raise VideoError(f"Frame times must rise, but {time_s} s follows {last_s} s.")
                 first_s, last_s = time_s if first_s is None else first_s, time_s
-                yield Frame(float(time_s - first_s), as_rgb(image))
+                yield Frame(float(time_s - first_s), as_rgb(image, depth))
 
         return cls(read, duration_s)
 
 
-def as_rgb(image: Array) -> Image:
+def as_rgb(image: Array, depth: Depth | None = None) -> Image:
+    """Give every frame of a video the same `depth`."""
     image = np.asarray(image)
     if image.ndim == 2:
         image = image[..., None]
     if image.ndim != 3 or image.shape[2] not in (1, 3, 4) or not image.size:
         raise VideoError(f"A frame must be height x width x 3 (RGB) or grey, but its shape is {image.shape}.")
-    if image.dtype == np.uint16:
-        image = (image >> 8).astype(np.uint8)
+    if image.dtype.kind == "u" and image.dtype.itemsize == 2:
+        image = (depth or Depth()).to_bytes(image[..., :3])
     elif image.dtype.kind == "f" and np.isfinite(image).all() and image.max() < 2:
         image = np.rint(np.clip(image, 0, 1) * 255).astype(np.uint8)
     elif image.dtype != np.uint8:

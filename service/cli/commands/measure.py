@@ -29,7 +29,11 @@ def command(
     waveform: WaveformFile = None,
     overwrite: options.Overwrite = False,
     frame_rate_hz: Annotated[
-        float | None, typer.Option(help="For a folder of pictures, or a waveform without a time column.")
+        float | None,
+        typer.Option(
+            help="The rate at which the frames were filmed, which overrides a file's own timing; "
+            "or the sample rate of a waveform without times."
+        ),
     ] = None,
     column: Annotated[str | None, typer.Option(help="The column that holds the waveform.")] = None,
     rate_bpm: Annotated[

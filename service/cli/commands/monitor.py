@@ -17,9 +17,11 @@ def command(
     model: options.Model = None,
     tolerance_bpm: options.Tolerance = 5.0,
     as_json: Annotated[bool, typer.Option("--json", help="Print one line of JSON a second.")] = False,
+    frame_rate_hz: options.FrameRate = None,
 ) -> None:
     """Follow a camera, a stream or a file, with a reading every second. Ctrl-C stops it."""
     from vqa.results import NOTICE
+    from vqa.video.live import open_live
 
     monitor = vqa.Monitor(
         backend=backend, confidence_level=confidence_level, model=model, tolerance_bpm=tolerance_bpm
@@ -27,7 +29,7 @@ def command(
     is_camera = source.isdecimal() and len(source) < 4 and not Path(source).exists()
     read_any = False
     with suppress(KeyboardInterrupt):
-        for result in monitor.follow(int(source) if is_camera else source):
+        for result in monitor.follow(open_live(int(source) if is_camera else source, frame_rate_hz)):
             read_any |= result.status != "no_reading"
             if as_json:
                 print_json(result.to_dict(), indent=None)
