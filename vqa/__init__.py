@@ -3,7 +3,7 @@
     result = vqa.measure("face.mp4")
     result.status, result.heart_rate_bpm, result.interval_bpm
 
-The names in `__all__` are the public interface. Submodules are internal.
+The names in `__all__` are public. docs/python.md lists the few submodules that are public too.
 """
 
 from importlib import import_module
@@ -20,7 +20,10 @@ from vqa.errors import (
 )
 
 if TYPE_CHECKING:
+    from vqa.audit.result import Audit
+    from vqa.audit.run import audit_dataset
     from vqa.backends.protocol import Backend
+    from vqa.degrading.api import DegradedCopies, degrade
     from vqa.evaluation.evaluate import Evaluation, evaluate
     from vqa.evaluation.study import Study, study
     from vqa.measuring.api import measure, measure_pulse, measure_rate, precheck
@@ -33,10 +36,12 @@ if TYPE_CHECKING:
     from vqa.training.calibrate import CalibratedModel, calibrate
 
 __all__ = [
+    "Audit",
     "Backend",
     "BackendError",
     "CalibratedModel",
     "DatasetError",
+    "DegradedCopies",
     "Evaluation",
     "Issue",
     "Measurement",
@@ -54,8 +59,10 @@ __all__ = [
     "VqaError",
     "Waveform",
     "Window",
+    "audit_dataset",
     "calibrate",
     "check_backend",
+    "degrade",
     "evaluate",
     "measure",
     "measure_pulse",
@@ -68,6 +75,9 @@ __all__ = [
 
 # Loaded on first use, so that `vqa --help` does not wait for NumPy, OpenCV and FFmpeg.
 _MODULES = {
+    "audit.run": ("audit_dataset",),
+    "audit.result": ("Audit",),
+    "degrading.api": ("DegradedCopies", "degrade"),
     "measuring.api": ("measure", "measure_pulse", "measure_rate", "precheck"),
     "measuring.live": ("Monitor",),
     "backends.protocol": ("Backend",),

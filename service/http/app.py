@@ -34,7 +34,7 @@ def create_app(settings: Settings, catalogue: list[dict[str, Any]], pool: Pool) 
     mimetypes.add_type("text/javascript", ".js")  # a system's own table may say otherwise
     app = Flask(__name__, static_folder="page", static_url_path="/page")
     app.json = _Json(app)
-    counts, analyses = metrics.Metrics(), Analyses(settings, catalogue, pool)
+    counts, analyses = metrics.Metrics(pool.counts), Analyses(settings, catalogue, pool)
     document = openapi_document(settings, catalogue)
     discards = threading.Semaphore(_MOST_DISCARDS)
 
@@ -57,7 +57,7 @@ def create_app(settings: Settings, catalogue: list[dict[str, Any]], pool: Pool) 
 
     @app.get("/metrics")
     def prometheus() -> Response:
-        return Response(counts.render(pool.counts()), content_type=metrics.MEDIA_TYPE)
+        return Response(counts.render(), content_type=metrics.MEDIA_TYPE)
 
     @app.get("/openapi.json")
     def openapi() -> dict[str, Any]:

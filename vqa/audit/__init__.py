@@ -2,5 +2,5 @@
 
     recording -> finding (examine, in a process of its own; stored) -> row -> summary -> report
 
-`run.audit` is the way in. Nothing is imported here, so that a cluster's scheduler and workers stay light.
+`run.audit_dataset` is the way in.
 """

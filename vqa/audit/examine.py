@@ -29,7 +29,11 @@ class Examiner:
     root: Path
 
     def __call__(self, recording: Recording, exists: bool) -> tuple[Finding, Footage | None]:
-        meter, method = _prepared(self.settings)
+        if callable(self.settings.backend):  # it came with the job, and its source may not have
+            meter = self.settings.meter()
+            method = self.settings.describe(meter) | {"backend_digest": self.method["backend_digest"]}
+        else:
+            meter, method = _prepared(self.settings)
         if differing := [name for name in method if method[name] != self.method.get(name)]:
             raise ModelError(
                 f"A worker has a different {differing[0].replace('_', ' ')}, or it changed during the audit."

@@ -3,54 +3,63 @@
 import os
 from collections.abc import Callable, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
-from functools import partial
-from pathlib import Path
-from typing import Any
 
+from vqa.arrays import Progress
 from vqa.audit.duplicates import find_duplicates
 from vqa.audit.examine import Examiner
 from vqa.audit.faces import MOST_FACES, face_picture
 from vqa.audit.finding import Finding
 from vqa.audit.outputs import write_outputs
+from vqa.audit.result import Audit
 from vqa.audit.rows import Row, make_rows, worst_first
 from vqa.audit.settings import Settings, digest
 from vqa.audit.store import Store, stamp
 from vqa.audit.summary import summarise
+from vqa.backends.protocol import Backend
 from vqa.batch import Lost, Runner
-from vqa.datasets import Recording, read_dataset
-
-StageProgress = Callable[[str, float, float | None], None]  # the stage, the work done in it, and its total
-
-
-@dataclass(frozen=True)
-class Audit:
-    summary: dict[str, Any]
-    examined: int  # in this run; the others were stored
+from vqa.datasets import Recording
+from vqa.datasets.memory import Data, recordings_of
+from vqa.files import AnyPath, as_path, optional_path
 
 
-def audit(
-    dataset: Path,
-    output: Path,
-    settings: Settings | None = None,
+def audit_dataset(
+    dataset: Data,
+    output: AnyPath,
     *,
     strict: bool = False,
     faces: bool = False,
+    backend: str | Backend | None = None,
+    confidence_level: float = 0.9,
+    tolerance_bpm: float = 5.0,
+    model: AnyPath | None = None,
+    segformer: str | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     timeout_s: float = 120.0,
     retry_errors: bool = False,
     overwrite: bool = False,
-    progress: StageProgress = lambda stage, done, total: None,
+    progress: Progress | None = None,
+    on_stage: Callable[[str], None] | None = None,
 ) -> Audit:
-    """Examine what `output` does not hold yet, and write the results for the whole dataset."""
-    runner = Runner(workers, scheduler, timeout_s)
-    recordings, settings = read_dataset(dataset), settings or Settings()
-    dataset, output = _absolute(dataset), _absolute(output)
+    """Find which recordings are fit for use, and whom the dataset leaves out. A rerun into `output` resumes.
+
+    dataset       a folder of videos, a public dataset, a manifest, or a table in memory
+    strict        also reject warnings and uncertain readings
+    faces         show people's faces in the report
+    retry_errors  try again what ended in an error before
+    on_stage      called with the name of each stage, for which `progress` then starts from 0
+    """
+
+    def stage(name: str) -> Progress | None:
+        if on_stage:
+            on_stage(name)
+        return progress
+
+    runner, output = Runner(workers, scheduler, timeout_s), as_path(output, "output")
+    recordings, dataset = recordings_of(dataset)
+    settings = Settings(backend, confidence_level, optional_path(model, "model"), tolerance_bpm, segformer)
     store = Store(output, dataset, overwrite=overwrite)
     method = settings.describe(settings.meter())
-    # A worker on a cluster has a working folder of its own.
-    settings = replace(settings, model=settings.model and _absolute(settings.model))
     examiner = Examiner(settings, method, dataset if dataset.is_dir() else dataset.parent)
     with runner:
         store.claim()
@@ -62,14 +71,16 @@ def audit(
             if (finding := store.finding(name, key)) and not (retry_errors and finding.failure)
         }
         missing = [recording for recording in recordings if recording.id not in findings]
-        findings |= _examine(missing, stamps, store, examiner, runner, progress)
+        findings |= _examine(missing, stamps, store, examiner, runner, stage("Examining"))
         readable = {name: key for name, key in stamps.items() if not findings[name].failure}
-        rows = make_rows(recordings, findings, _duplicates(readable, store, progress), strict=strict)
-        pictures = _pictures(rows, runner, progress) if faces else {}
+        rows = make_rows(
+            recordings, findings, _duplicates(readable, store, stage("Comparing")), strict=strict
+        )
+        pictures = _pictures(rows, runner, stage("Taking pictures")) if faces else {}
     summary = summarise(dataset.name, rows, method, strict=strict)
     write_outputs(output, rows, summary, pictures)
     store.tidy(stamps)
-    return Audit(summary, len(missing))
+    return Audit(output, summary, len(missing), rows)
 
 
 def _examine(
@@ -78,12 +89,12 @@ def _examine(
     store: Store,
     examiner: Examiner,
     runner: Runner,
-    progress: StageProgress,
+    progress: Progress | None,
 ) -> dict[str, Finding]:
     # The largest go first, so that no worker is left with one at the end.
     recordings, findings = sorted(recordings, key=_size_bytes, reverse=True), {}
     jobs = [(item, os.path.lexists(item.path)) for item in recordings]
-    with closing(runner.outcomes(examiner, jobs, partial(progress, "Examining"))) as outcomes:
+    with closing(runner.outcomes(examiner, jobs, progress)) as outcomes:
         for index, result in outcomes:
             name = recordings[index].id
             if isinstance(result, Lost):
@@ -93,17 +104,17 @@ def _examine(
     return findings
 
 
-def _duplicates(stamps: dict[str, str], store: Store, progress: StageProgress) -> list[list[str]]:
+def _duplicates(stamps: dict[str, str], store: Store, progress: Progress | None) -> list[list[str]]:
     if (sets := store.duplicates(key := digest(stamps))) is None:
-        sets = find_duplicates(list(stamps), store.footage, partial(progress, "Comparing"))
+        sets = find_duplicates(list(stamps), store.footage, progress)
         store.save_duplicates(key, sets)
     return sets
 
 
-def _pictures(rows: Sequence[Row], runner: Runner, progress: StageProgress) -> dict[str, str]:
+def _pictures(rows: Sequence[Row], runner: Runner, progress: Progress | None) -> dict[str, str]:
     shown = [row for row in worst_first(rows) if not row.finding.failure][:MOST_FACES]
     jobs = [(row.recording, row.finding.face_place) for row in shown]
-    outcomes = runner.outcomes(face_picture, jobs, partial(progress, "Taking pictures"))
+    outcomes = runner.outcomes(face_picture, jobs, progress)
     return {shown[index].recording.id: picture for index, picture in outcomes if isinstance(picture, str)}
 
 
@@ -112,7 +123,3 @@ def _size_bytes(recording: Recording) -> int:
         return recording.path.stat().st_size
     except (OSError, ValueError):
         return 0
-
-
-def _absolute(path: Path) -> Path:
-    return Path(os.path.abspath(path))  # noqa: PTH100 - the readers do not follow links either

@@ -9,6 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from vqa.backends.protocol import Backend
 from vqa.files import plain
 from vqa.measuring.meter import Meter
 from vqa.model.bundle import DEFAULT_BUNDLE
@@ -20,7 +21,7 @@ _METHOD_VERSION = 1
 
 @dataclass(frozen=True)
 class Settings:
-    backend: str | None = None
+    backend: str | Backend | None = None
     confidence_level: float = 0.9
     model: Path | None = None
     tolerance_bpm: float = 5.0
@@ -37,8 +38,8 @@ class Settings:
             "method_version": [_METHOD_VERSION, SCAN_VERSION],
             "backend": meter.backend.name,
             "backend_digest": digest([meter.backend.settings, _source(meter.backend.function)]),
-            "confidence_level": self.confidence_level,
-            "tolerance_bpm": self.tolerance_bpm,
+            "confidence_level": float(self.confidence_level),
+            "tolerance_bpm": float(self.tolerance_bpm),
             "segformer": self.segformer,
             "model_digest": digest([_file_digest(bundle / name) for name in ("bundle.json", "arrays.npz")]),
             "calibration": meter.intervals.calibration.describe(),
@@ -57,6 +58,7 @@ def _file_digest(path: Path) -> str:
 
 def _source(function: Any) -> str | None:
     """A backend of the user's own is edited without a new release."""
-    with suppress(OSError, TypeError):
-        return inspect.getsource(inspect.getmodule(function) or function)
+    for holder in (inspect.getmodule(function), function):  # a notebook has no file
+        with suppress(OSError, TypeError):
+            return inspect.getsource(holder or function)
     return None

@@ -42,11 +42,17 @@ def write_contact_sheet(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> None:
+    check_sheet(path, overwrite=overwrite)
+    sheet = draw_contact_sheet(video, recipes, progress)
+    with atomic_path(path, overwrite=overwrite) as scratch:
+        scratch.write_bytes(cv2.imencode(path.suffix, cv2.cvtColor(sheet, cv2.COLOR_RGB2BGR))[1].tobytes())
+
+
+def draw_contact_sheet(video: Video, recipes: Sequence[Recipe], progress: Progress | None = None) -> Image:
     """Draw the original and a tile for each recipe, applied to the first seconds as if they were the video.
 
     A still picture cannot show what happens in time, so each tile also plots the brightness of every frame.
     """
-    check_sheet(path, overwrite=overwrite)
     excerpt = _excerpt(video)
     recipes = [Recipe(), *recipes]
     labels = [textwrap.wrap(str(recipe) or "original", _LETTERS_PER_LINE) for recipe in recipes]
@@ -58,9 +64,7 @@ def write_contact_sheet(
             progress(len(tiles), len(recipes))
     columns = min(len(tiles), math.ceil(math.sqrt(1.3 * len(tiles))))
     tiles += [np.full_like(tiles[0], _PAPER)] * (-len(tiles) % columns)
-    sheet = np.vstack([np.hstack(tiles[start : start + columns]) for start in range(0, len(tiles), columns)])
-    with atomic_path(path, overwrite=overwrite) as scratch:
-        scratch.write_bytes(cv2.imencode(path.suffix, cv2.cvtColor(sheet, cv2.COLOR_RGB2BGR))[1].tobytes())
+    return np.vstack([np.hstack(tiles[start : start + columns]) for start in range(0, len(tiles), columns)])
 
 
 def _excerpt(video: Video) -> Video:

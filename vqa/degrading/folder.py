@@ -3,12 +3,13 @@
 import os
 import re
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
 
 from degradations import Recipe
 from vqa.arrays import Progress
+from vqa.batch import Runner, heartbeat, run_jobs
 from vqa.datasets import Recording, Reference, write_manifest, write_reference
 from vqa.datasets.folder import folded
 from vqa.degrading.file import recipe_path, write_degraded
@@ -19,117 +20,112 @@ from vqa.video import Video
 _LONGEST_NAME_BYTES = 200
 
 
+@dataclass(frozen=True)
+class Copy:
+    """One video to write, as `<name>.mp4`. Its source is opened only by the process that writes it."""
+
+    name: str
+    recipe: Recipe
+    labels: Mapping[str, str]
+    video: Callable[[], Video]
+    reference: Callable[[], Reference | None] | None = None
+
+
 @dataclass
 class Outcome:
     """What became of the copies. `failures` and `faults` are by source."""
 
-    paths: list[Path] = field(default_factory=list)
+    rows: list[dict[str, str]] = field(default_factory=list)
     failures: list[tuple[str, str]] = field(default_factory=list)
     faults: dict[str, set[str]] = field(default_factory=dict)
 
 
-class _Copies:
-    """Writes copies into a folder one by one, so that a bad source costs only its own."""
-
-    def __init__(self, folder: Path, total: int, overwrite: bool, progress: Progress | None) -> None:
-        if os.path.isfile(folder):  # noqa: PTH113 - Path.is_file raises on a name that is too long
-            raise OutputError(f"{str(folder)!r} is a file, but several videos need a folder. Name a folder.")
-        try:
-            check_free(folder, overwrite=overwrite)
-        except OSError as error:
-            raise OutputError(
-                f"Cannot write {str(folder)!r}: {error.strerror}. Choose another name."
-            ) from None
-        self._folder, self._total, self._overwrite, self._progress = folder, total, overwrite, progress
-        self._rows: list[dict[str, str]] = []
-        self._done = 0
-        self._outcome = Outcome()
-
-    def write(
-        self, name: str, video: Video, reference: Reference | None, recipe: Recipe, labels: Mapping[str, str]
-    ) -> None:
-        path = self._folder / f"{name}.mp4"
-        row = {**labels, "path": f"{name}.mp4", "reference": f"{name}.reference.csv" if reference else ""}
-        row["degradation"] = f"{labels.get('degradation', '')} {recipe}".strip()
-        if any(step.degradation.factor == "rate" for step in recipe.steps):
-            row = {column: cell for column, cell in row.items() if not column.endswith("_bpm")}
-        try:
-            degraded = write_degraded(video, recipe, path, overwrite=self._overwrite, progress=self._report)
-            if reference:
-                # A lone frame shows no speed to retime by.
-                if len(degraded.times_s) > 1:
-                    reference = reference.retimed(degraded.times_s, degraded.source_times_s)
-                write_reference(self._folder / row["reference"], reference, overwrite=self._overwrite)
-        except (VideoError, DatasetError, ParameterError) as error:
-            self.fail(labels["source"], str(error), copies=1)
-            return
-        self._done += 1
-        self._rows.append(row)
-        self._outcome.paths.append(path)
-        if degraded.faults:
-            self._outcome.faults[labels["source"]] = degraded.faults
-
-    def fail(self, source: str, message: str, copies: int) -> None:
-        self._done += copies
-        if (source, message) not in self._outcome.failures:
-            self._outcome.failures.append((source, message))
-
-    def finish(self) -> Outcome:
-        if self._rows:
-            write_manifest(self._folder, self._rows, overwrite=self._overwrite)
-        return self._outcome
-
-    def _report(self, done_s: float, total_s: float | None) -> None:
-        if self._progress:
-            self._progress(self._done + (min(1, done_s / total_s) if total_s else 0), self._total)
+def copies_of_video(video: Callable[[], Video], source: str, conditions: Mapping[str, Recipe]) -> list[Copy]:
+    labels = {"subject": source, "source": source}
+    return [Copy(_slug(condition), recipe, labels, video) for condition, recipe in conditions.items()]
 
 
-def degrade_to_folder(
-    video: Video,
-    source: str,
-    conditions: Mapping[str, Recipe],
-    folder: Path,
-    *,
-    overwrite: bool = False,
-    progress: Progress | None = None,
-) -> Outcome:
-    """Write one video under each condition, as `folder/<condition>.mp4`."""
-    copies = _Copies(folder, len(conditions), overwrite, progress)
-    for condition, recipe in conditions.items():
-        copies.write(_slug(condition), video, None, recipe, {"subject": source, "source": source})
-    return copies.finish()
-
-
-def degrade_dataset(
-    recordings: Sequence[Recording],
-    conditions: Mapping[str, Recipe],
-    folder: Path,
-    *,
-    vary_seed: bool = True,
-    overwrite: bool = False,
-    progress: Progress | None = None,
-) -> Outcome:
-    """Write each recording under each condition, as `folder/<condition>/<recording>.mp4`.
+def copies_of_dataset(
+    recordings: Sequence[Recording], conditions: Mapping[str, Recipe], folder: Path, *, vary_seed: bool
+) -> list[Copy]:
+    """Each recording under each condition, as `<condition>/<recording>`.
 
     A condition named "" gets no folder of its own. With `vary_seed`, each recording's seed also depends on
     its id, so that people do not all get the same shake or the same cloth.
     """
-    recordings = _outside(recordings, folder)
-    copies = _Copies(folder, len(recordings) * len(conditions), overwrite, progress)
+    recordings, copies = _outside(recordings, folder), []
     for recording, name in zip(recordings, _names(recordings), strict=True):
-        try:
-            video, reference = recording.video(), recording.reference()
-        except (VideoError, DatasetError) as error:
-            copies.fail(recording.id, str(error), copies=len(conditions))
-            continue
         labels = {"subject": recording.subject, "source": recording.id}
         labels |= {column: cell for column, cell in recording.metadata.items() if column not in labels}
         for condition, recipe in conditions.items():
             if vary_seed:
                 key = f"{recipe.seed} {recording.id}".encode(errors="backslashreplace")
                 recipe = replace(recipe, seed=zlib.crc32(key))
-            copies.write(str(PurePosixPath(_slug(condition), name)), video, reference, recipe, labels)
-    return copies.finish()
+            place = str(PurePosixPath(_slug(condition), name))
+            copies.append(Copy(place, recipe, labels, recording.video, recording.reference))
+    return copies
+
+
+def write_copies(
+    copies: Sequence[Copy], folder: Path, runner: Runner, *, overwrite: bool, progress: Progress | None
+) -> Outcome:
+    """Write the copies and their manifest. A bad source costs only its own."""
+    if os.path.isfile(folder):  # noqa: PTH113 - Path.is_file raises on a name that is too long
+        raise OutputError(f"{str(folder)!r} is a file, but several videos need a folder. Name a folder.")
+    try:
+        check_free(folder, overwrite=overwrite)
+    except OSError as error:
+        raise OutputError(f"Cannot write {str(folder)!r}: {error.strerror}. Choose another name.") from None
+    jobs, outcome, rows = [(copy, folder, overwrite) for copy in copies], Outcome(), []
+    results = run_jobs(_write_copy, jobs, workers=runner, progress=progress, if_lost=lambda job, why: why)
+    for copy, result in zip(copies, results, strict=True):
+        source = copy.labels["source"]
+        if isinstance(result, str):
+            outcome.failures += [(source, result)] * ((source, result) not in outcome.failures)
+            continue
+        row, faults = result
+        if not (folder / row["path"]).is_file():
+            raise OutputError(
+                f"A worker wrote to another {str(folder)!r}. Mount it at the same path on every machine."
+            )
+        rows.append(row)
+        outcome.rows.append(
+            row | {name: str(folder / row[name]) for name in ("path", "reference") if row[name]}
+        )
+        if faults:
+            outcome.faults[source] = faults
+    if rows:
+        write_manifest(folder, rows, overwrite=overwrite)
+    return outcome
+
+
+def _write_copy(copy: Copy, folder: Path, overwrite: bool) -> tuple[dict[str, str], set[str]] | str:
+    """The copy's row of the manifest and its source's faults, or why there is no copy."""
+    try:
+        video, reference = copy.video(), copy.reference() if copy.reference else None
+        row = {
+            **copy.labels,
+            "path": f"{copy.name}.mp4",
+            "reference": f"{copy.name}.reference.csv" if reference else "",
+        }
+        degraded = write_degraded(
+            video,
+            copy.recipe,
+            folder / row["path"],
+            overwrite=overwrite,
+            progress=lambda done, total: heartbeat(),
+        )
+        if reference:
+            # A lone frame shows no speed to retime by.
+            if len(degraded.times_s) > 1:
+                reference = reference.retimed(degraded.times_s, degraded.source_times_s)
+            write_reference(folder / row["reference"], reference, overwrite=overwrite)
+    except (VideoError, DatasetError, ParameterError) as error:
+        return str(error)
+    row["degradation"] = f"{row.get('degradation', '')} {copy.recipe}".strip()
+    if any(step.degradation.factor == "rate" for step in copy.recipe.steps):
+        row = {column: cell for column, cell in row.items() if not column.endswith("_bpm")}
+    return row, degraded.faults
 
 
 def _outside(recordings: Sequence[Recording], folder: Path) -> list[Recording]:

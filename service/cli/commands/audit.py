@@ -8,6 +8,8 @@ from typing import Annotated, Any
 
 import typer
 
+import vqa
+from service.cli import batch
 from service.cli.options import Backend, ConfidenceLevel, Json, Model, Segformer, Tolerance, Workers
 from service.cli.terminal import print_json, print_table, printable
 
@@ -30,12 +32,8 @@ def command(
     model: Model = None,
     segformer: Segformer = None,
     workers: Workers = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
-    ] = None,
-    timeout_s: Annotated[
-        float, typer.Option(help="Give up on a recording after this long without progress.")
-    ] = 120,
+    scheduler: batch.Scheduler = None,
+    timeout_s: batch.Timeout = 120,
     retry_errors: Annotated[
         bool, typer.Option("--retry-errors", help="Try again what ended in an error before.")
     ] = False,
@@ -45,14 +43,16 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Find which recordings of a dataset are fit for use, and whom it leaves out."""
-    from vqa.audit.run import audit
-    from vqa.audit.settings import Settings
-
+    stages: list[str] = []
     with _progress() as progress:
-        result = audit(
+        result = vqa.audit_dataset(
             dataset,
             output,
-            Settings(backend, confidence_level, model, tolerance_bpm, segformer),
+            backend=backend,
+            confidence_level=confidence_level,
+            tolerance_bpm=tolerance_bpm,
+            model=model,
+            segformer=segformer,
             strict=strict,
             faces=faces,
             workers=workers,
@@ -60,7 +60,8 @@ def command(
             timeout_s=timeout_s,
             retry_errors=retry_errors,
             overwrite=overwrite,
-            progress=progress,
+            progress=lambda done, total: progress(stages[-1], done, total),
+            on_stage=stages.append,
         )
     if as_json:
         print_json(result.summary)

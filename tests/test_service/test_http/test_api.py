@@ -162,7 +162,7 @@ def test_metrics_count_requests_under_labels_of_our_own(service):
     assert "patient" not in text
     assert all(re.fullmatch(r"# (HELP|TYPE) .+|\w+(\{.+\})? [\d.e-]+", line) for line in text.splitlines())
     histogram = "vqa_request_duration_seconds"
-    assert service.metric(f'{histogram}_bucket{{route="unknown",le="+Inf"}}') == before + 1 + service.metric(
+    assert service.metric(f'{histogram}_bucket{{le="+Inf",route="unknown"}}') == before + 1 + service.metric(
         'vqa_requests_total{route="unknown",status="405"}'
     )
 

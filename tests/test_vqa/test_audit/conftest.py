@@ -2,8 +2,8 @@ import shutil
 
 import pytest
 
+import vqa
 from tests.clips import frames
-from vqa.audit.run import audit
 from vqa.video.encode import h264, write_video
 
 # As Excel saves it in much of Europe.
@@ -29,7 +29,7 @@ def audited(tmp_path_factory, pulse_video, faceless_video):
     )
     (home / "data" / "=1+1 & co.mp4").write_bytes(b"not a video")
     (home / "data" / "manifest.csv").write_text(MANIFEST, encoding="utf-8-sig")
-    audit(home / "data", home / "out", workers=2, timeout_s=600)
+    vqa.audit_dataset(home / "data", home / "out", workers=2, timeout_s=600)
     return home
 
 

@@ -7,8 +7,11 @@ import sys
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
 import pytest
 
+from tests.clips import frames
+from tests.showing import shown
 from tests.test_vqa.test_audit import trouble
 from tests.test_vqa.test_datasets import layouts
 from vqa.audit import run
@@ -80,6 +83,26 @@ def test_a_rerun_examines_nothing_even_after_a_move(cli, audited, home, results)
     assert results(home / "out") == results(audited / "out")
 
 
+def test_the_result_in_a_notebook(home):
+    result = run.audit_dataset(str(home / "data"), str(home / "out"), tolerance_bpm=5)
+    frame = shown(result)
+    assert result.examined == 0 and list(frame) == list(table(home / "out")["missing.mp4"])
+    assert frame[frame["keep"]]["path"].tolist() == [item.id for item in result.kept] == ["clips/pulse.mp4"]
+    assert "<b>" not in result._repr_html_()
+
+
+def test_frames_in_memory_with_a_backend_of_ones_own_resume_until_they_change(tmp_path):
+    video = np.array([image for _, image in frames()[:140]])
+
+    def audit(reference_bpm):
+        rows = [{"video": video, "frame_rate_hz": 20, "reference_bpm": reference_bpm, "site": "lab"}]
+        return run.audit_dataset(rows, tmp_path, backend=lambda traces: -traces.skin_rgb[:, 1])
+
+    (row,) = audit(72).to_frame().to_dict("records")
+    assert (row["path"], row["site"], abs(row["error_bpm"]) < 3) == ("row 0", "lab", True)
+    assert (audit(72).examined, audit(80).examined) == (0, 1)
+
+
 def test_a_rerun_examines_only_what_changed(home):
     manifest = home / "data" / "manifest.csv"
     text = (
@@ -89,7 +112,7 @@ def test_a_rerun_examines_only_what_changed(home):
     )
     manifest.write_text(text)
     (home / "data" / "=1+1 & co.mp4").write_bytes(b"")
-    assert run.audit(home / "data", home / "out", workers=1).examined == 2
+    assert run.audit_dataset(home / "data", home / "out", workers=1).examined == 2
     rows = table(home / "out")
     assert (rows["clips/trimmed.mp4"]["subject"], rows["clips/trimmed.mp4"]["Site"]) == ("berta", "car")
     assert "is empty" in rows["'=1+1 & co.mp4"]["explanation"]
@@ -134,18 +157,20 @@ def test_a_killed_audit_resumes_and_ends_the_same(audited, home, results):
         process.wait()
     trouble.wait_for(lambda: trouble.has_ended(child))
     (home / "out" / "cache" / ".partial-0123456789ab.json").write_text("{")
-    assert run.audit(home / "data", home / "out", workers=1).examined == 2
+    assert run.audit_dataset(home / "data", home / "out", workers=1).examined == 2
     assert results(home / "out") == results(audited / "out")
     assert not list((home / "out" / "cache").glob(".partial*"))
 
 
 def test_a_crash_becomes_a_row_and_can_be_retried(home, monkeypatch):
     recordings = [replace(read_dataset(home / "data")[0], id="new.mp4", _open_video=trouble.crash)]
-    monkeypatch.setattr(run, "read_dataset", lambda path: recordings)
-    assert run.audit(home / "data", home / "out").summary["reasons"] == {"crashed": 1}
+    monkeypatch.setattr(run, "recordings_of", lambda path: (recordings, path))
+    assert run.audit_dataset(home / "data", home / "out").summary["reasons"] == {"crashed": 1}
     recordings[0] = replace(recordings[0], _open_video=partial(open_video, home))
-    assert run.audit(home / "data", home / "out").examined == 0
-    assert run.audit(home / "data", home / "out", retry_errors=True).summary["reasons"] == {"unreadable": 1}
+    assert run.audit_dataset(home / "data", home / "out").examined == 0
+    assert run.audit_dataset(home / "data", home / "out", retry_errors=True).summary["reasons"] == {
+        "unreadable": 1
+    }
 
 
 def test_faces_appear_only_while_asked_for(cli, audited, home, results):

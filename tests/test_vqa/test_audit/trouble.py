@@ -79,12 +79,13 @@ def stalling_audit(dataset, output, flag, name, **options):
     from unittest.mock import patch
 
     from vqa.audit import run
+    from vqa.datasets import read_dataset
 
     recordings = [
         replace(item, _open_video=partial(stalling_reader, flag, item._open_video))
         if item.id == name
         else item
-        for item in run.read_dataset(dataset)
+        for item in read_dataset(dataset)
     ]
-    with patch.object(run, "read_dataset", lambda path: recordings):
-        return run.audit(Path(dataset), Path(output), timeout_s=600, **options)
+    with patch.object(run, "recordings_of", lambda path: (recordings, path)):
+        return run.audit_dataset(Path(dataset), Path(output), timeout_s=600, **options)

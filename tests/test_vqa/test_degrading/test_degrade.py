@@ -1,6 +1,7 @@
 """`degrade_video` and `vqa degrade`, from files to files."""
 
 import json
+from dataclasses import replace
 
 import av
 import cv2
@@ -8,8 +9,11 @@ import numpy as np
 import pytest
 from pytest import approx
 
+import vqa
 from degradations import GRIDS, Recipe
+from tests.showing import shown
 from tests.test_degradations.clips import flat, scene
+from tests.test_vqa.test_audit.trouble import crash
 from vqa.datasets import Reference, read_dataset, write_manifest, write_reference
 from vqa.errors import ParameterError
 from vqa.trials.degraded import degrade_video
@@ -203,3 +207,24 @@ def test_the_list_names_ranges_and_grids(cli):
     listing = cli("degrade", "--list")[1]
     assert "fps=0.01 to 1" in listing and "rate_hz" in listing and "thesis" in listing
     assert "contrast=4,interval_s=10" in cli("degrade", "--list", "--grid", "thesis")[1]
+
+
+def test_an_array_is_degraded_with_or_without_a_file(tmp_path):
+    video, options = (
+        np.array([scene(index) for index in range(30)]),
+        {"frame_rate_hz": 30, "apply": "fps=0.5 hue=9"},
+    )
+    written, streamed = vqa.degrade(video, str(tmp_path / "a.mp4"), **options), vqa.degrade(video, **options)
+    assert len(read(written)[0]) == 15 and np.array_equal(read(written)[1], read(streamed.video)[1])
+    assert shown(written)["degradation"].tolist() == ["fps=0.5 hue=9"]
+    with pytest.raises(ParameterError, match="Nothing was written"):
+        vqa.measure(streamed)
+
+
+def test_a_source_that_crashes_costs_only_its_own_copy(source, tmp_path):
+    (good,) = read_dataset(source.parent)
+    made = vqa.degrade(
+        [good, replace(good, id="bad", _open_video=crash)], tmp_path / "out", apply="fps=0.5", workers=1
+    )
+    assert [copy.id for copy in read_dataset(made)] == ["source.mp4"]
+    assert [(name, "crashed" in why) for name, why in made.failures] == [("bad", True)]
