@@ -78,30 +78,15 @@ def main() -> None:
         base, single = run_audit(small, home / "base", 2), run_audit(large, home / "single", 1)
         double, rerun = (run_audit(large, home / "double", 2) for _ in range(2))
     rows = [
-        (
-            f"Speed of 2 workers against 1, {many} recordings",
-            single.time_s,
-            double.time_s,
-            "s",
-            "at least 1.7",
-        ),
-        (f"Time for {many} recordings against {few}", double.time_s, base.time_s, "s", "at most 11"),
-        (
-            f"Peak memory for {many} recordings against {few}",
-            double.memory_mb,
-            base.memory_mb,
-            "MB",
-            "about 1",
-        ),
-        ("Time for a rerun against the first run", rerun.time_s, double.time_s, "s", ""),
+        (f"Speed of 2 workers against 1, {many} recordings", single.time_s, double.time_s, "s"),
+        (f"Time for {many} recordings against {few}", double.time_s, base.time_s, "s"),
+        (f"Peak memory for {many} recordings against {few}", double.memory_mb, base.memory_mb, "MB"),
+        ("Time for a rerun against the first run", rerun.time_s, double.time_s, "s"),
     ]
     print(f"{os.cpu_count()} cores, {platform.machine()}, simulated clips of {options.duration_s:g} s\n")
     print_markdown(
-        ("Measure", "From", "Ratio", "Target"),
-        (
-            (name, f"{top:.1f} / {base:.1f} {unit}", f"{top / base:.2f}", goal)
-            for name, top, base, unit, goal in rows
-        ),
+        ("Measure", "From", "Ratio"),
+        ((name, f"{top:.1f} / {base:.1f} {unit}", f"{top / base:.2f}") for name, top, base, unit in rows),
     )
 
 

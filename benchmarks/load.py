@@ -2,7 +2,8 @@
 
     python -m benchmarks.load
 
-Prints Markdown tables, and exits with 1 if a target is missed. The videos are simulated. Linux only.
+Prints Markdown tables. Exits with 1 if an answer is wrong, a health check fails, the killed worker costs more than
+one request, or memory or files leak. The videos are simulated. Linux only.
 """
 
 import argparse
@@ -152,30 +153,21 @@ def run(service: Service, kinds: list[Kind], settings: argparse.Namespace) -> bo
     right, wrong, lost = (outcomes.count(outcome) for outcome in ("right", "wrong", "worker_lost"))
     left = len(service.open_uploads()) + len(list(service.scratch.iterdir()))
     restarts = service.metric("vqa_worker_restarts_total")
-    targets = [
-        ("Every answer right, or 503", f"{right} right, {wrong} wrong", right and not wrong),
-        (
-            "A killed worker costs one request at most",
-            f"{lost} lost, {restarts:g} restarted",
-            lost <= restarts == 1,
-        ),
-        ("The health check always answers", f"slowest {1000 * max(health_s):.0f} ms", max(health_s) < np.inf),
-        (
-            f"Memory grows by less than {MOST_GROWTH:.0%}",
-            f"{before_mb:.0f} MB before, {after_mb:.0f} MB after, peak {max(memories_mb):.0f} MB",
-            after_mb < (1 + MOST_GROWTH) * before_mb,
-        ),
-        ("No file is left, named or open", f"{left} left", not left),
+    found = [
+        ("Answers other than 503", f"{right} right, {wrong} wrong"),
+        ("Cost of the killed worker", f"{lost} request lost, {restarts:g} worker restarted"),
+        ("Slowest health check", f"{1000 * max(health_s):.0f} ms"),
+        ("Memory", f"{before_mb:.0f} MB before, {after_mb:.0f} MB after, peak {max(memories_mb):.0f} MB"),
+        ("Files left, named or open", left),
     ]
     print(
         f"{settings.requests} requests from {settings.clients} clients to {settings.workers} workers with a queue "
         f"of {settings.queue}: {duration_s:.0f} s, {right / duration_s:.1f} right answers a second.\n"
     )
     print_kinds(kinds)
-    print_markdown(
-        ["Target", "Measured", "Met"], ([name, text, "yes" if met else "NO"] for name, text, met in targets)
-    )
-    return all(met for _, _, met in targets)
+    print_markdown(["Figure", "Measured"], found)
+    leaks = left or after_mb >= (1 + MOST_GROWTH) * before_mb
+    return bool(right and not wrong and not leaks and lost <= restarts == 1 and max(health_s) < np.inf)
 
 
 def main() -> None:
@@ -190,8 +182,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         kinds = make_kinds(Path(folder))
         with running(Path(folder), "--workers", settings.workers, "--queue", settings.queue) as service:
-            met = run(service, kinds, settings)
-    sys.exit(0 if met else 1)
+            is_sound = run(service, kinds, settings)
+    sys.exit(0 if is_sound else 1)
 
 
 if __name__ == "__main__":

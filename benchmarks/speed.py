@@ -1,6 +1,6 @@
 """Speed and memory against bare decoding and two peers, and the peers' accuracy, in one run. Linux only.
 
-    python -m benchmarks.speed [--peers PYTHON] [targets] [sizes] [accuracy]
+    python -m benchmarks.speed [--peers PYTHON] [cost] [sizes] [accuracy]
 
 PYTHON belongs to an environment with vitallens, psutil and open-rppg; vitallens also needs ffmpeg on PATH.
 """
@@ -82,7 +82,7 @@ def best_of(count: int, action: Any) -> float:
     return min(timed() for _ in range(count))
 
 
-def targets(peers: str | None) -> None:
+def cost(peers: str | None) -> None:
     clip = make_clip("720p")
     found = {tool: run(sys.executable, tool, 4, clip) for tool in ("decode", "vqa")}
     found |= {tool: run(peers, tool, 2, clip) for tool in _PEERS if peers}
@@ -107,30 +107,14 @@ def targets(peers: str | None) -> None:
     long = run(sys.executable, "vqa", 1, *[clip] * 11, make_clip("720p", 30))
     _, *short_s, long_s = (video["times_s"][0] for video in long["videos"])
     picture = next(iter(open_video(clip))).rgb()
-    limits = [
-        ("Warm `measure` against bare decoding", ours["warm_s"] / bare_s, 1.5),
-        ("Peak memory, MB", ours["peak_mb"], 400),
-        ("Ten times as long: time", long_s / np.mean(short_s), 11),
-        ("Ten times as long: memory", long["peak_mb"] / ours["peak_mb"], 1.25),
-        ("Pre-check of one picture, warm, ms", 1000 * best_of(5, lambda: vqa.precheck(picture)), 100),
-        (
-            "`vqa --help`, s",
-            best_of(5, lambda: subprocess.run([_VQA, "--help"], capture_output=True, check=True)),
-            0.3,
-        ),
-    ]
-    if peers:
-        limits += [
-            (f"{what} against the faster peer's", ours[key] / min(found[tool][key] for tool in _PEERS), limit)
-            for what, key, limit in (("Warm `measure`", "warm_s", 1 / 3), ("Whole process", "process_s", 0.4))
-        ]
-    print_markdown(
-        ("Figure", "At most", "Measured", "Met"),
-        (
-            (what, f"{limit:.3g}", f"{value:.3g}", "yes" if value <= limit else "**no**")
-            for what, value, limit in limits
-        ),
-    )
+    help_s = best_of(5, lambda: subprocess.run([_VQA, "--help"], capture_output=True, check=True))
+    figures = {
+        "Time for a video ten times as long, as a ratio": long_s / np.mean(short_s),
+        "Memory for a video ten times as long, as a ratio": long["peak_mb"] / ours["peak_mb"],
+        "Pre-check of one picture, warm, ms": 1000 * best_of(5, lambda: vqa.precheck(picture)),
+        "`vqa --help`, s": help_s,
+    }
+    print_markdown(("Figure", "Measured"), ((what, f"{value:.3g}") for what, value in figures.items()))
 
 
 def sizes(peers: str | None) -> None:
@@ -188,7 +172,7 @@ def accuracy(peers: str | None) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (targets, sizes, accuracy)}
+    parts = {part.__name__: part for part in (cost, sizes, accuracy)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peers")
     parser.add_argument("parts", nargs="*")
