@@ -6,13 +6,8 @@ from vqa.datasets.recording import Recording
 from vqa.references.alignment import Alignment, estimate_alignment
 from vqa.references.checks import ReferenceFault, check_reference
 from vqa.references.reference import Reference
-from vqa.references.reference_file import (
-    read_colours,
-    read_reference,
-    read_waveform,
-    read_waveform_or_colours,
-    write_reference,
-)
+from vqa.references.reference_file import read_reference, write_reference
+from vqa.references.waveform_file import read_colours, read_waveform, read_waveform_or_colours
 from vqa.tables.table import Table, read_table
 
 __all__ = [

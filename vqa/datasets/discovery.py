@@ -10,6 +10,7 @@ from pathlib import Path
 from vqa.datasets.folder import Folder
 from vqa.datasets.layouts import recognise
 from vqa.datasets.manifest import MANIFEST_NAME, read_manifest, refuse
+from vqa.datasets.people import same_people
 from vqa.datasets.recording import Recording
 from vqa.errors import DatasetError
 
@@ -73,6 +74,8 @@ def _unreadable(path: Path, message: str) -> Recording:
 
 
 def _named(recordings: list[Recording], root: Path) -> list[Recording]:
+    people = same_people([recording.subject for recording in recordings])
+    recordings = [replace(each, subject=person) for each, person in zip(recordings, people, strict=True)]
     layouts = defaultdict(set)
     for recording in recordings:
         layouts[recording.subject].add(recording.layout)

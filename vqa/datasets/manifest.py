@@ -10,10 +10,11 @@ from typing import Any, NoReturn
 from vqa.datasets.folder import Folder
 from vqa.datasets.layouts import recognise
 from vqa.datasets.recording import Listing, Recording
+from vqa.datasets.timing import Timing, placed_reference
 from vqa.errors import DatasetError, ParameterError
 from vqa.files import write_csv
 from vqa.references.reference import Reference
-from vqa.references.reference_file import read_reference
+from vqa.references.reference_file import read_log
 from vqa.tables import columns
 from vqa.tables.table import Table, read_table
 from vqa.video import Video, open_video
@@ -142,8 +143,9 @@ def _recording(
     labels: dict[str, str],
 ) -> Recording:
     known = places.recognised(path)
-    # The manifest makes a result stale only if it holds a number that the result rests on.
-    files = [manifest] if given else []
+    # The manifest makes a result stale only if it holds a number or a time that the result rests on.
+    timing = Timing.of(given.get("reference_offset_s"), labels)
+    files = [manifest] if given or timing != Timing() else []
     video: Callable[[], Video] = partial(open_video, path, frame_rate_hz=given.get("frame_rate_hz"))
     if known and known.layout != "folder" and not (path.is_dir() and "frame_rate_hz" in given):
         video = known._open_video
@@ -152,7 +154,7 @@ def _recording(
     table: Path | None = None
     if row.get("reference"):
         files.append(table := places.locate(row["reference"]))
-        reader = partial(read_reference, files[-1], given.get("reference_rate_hz"))
+        reader = partial(read_log, files[-1], given.get("reference_rate_hz"))
         if known and known.layout != "folder" and files[-1] in (path, *known._side_files):
             reader = known._read_reference
     elif "heart_rate_bpm" in given:
@@ -161,15 +163,11 @@ def _recording(
         files += known._side_files
         reader, table = known._read_reference, known.listing.reference
         if known.layout == "folder":
-            reader = partial(read_reference, files[-1], given.get("reference_rate_hz"))
-    if reader and given.get("reference_offset_s"):
-        reader = partial(_shifted, reader, given["reference_offset_s"])
+            reader = partial(read_log, files[-1], given.get("reference_rate_hz"))
+    if reader and table:
+        reader = partial(placed_reference, reader, table, path, video, timing)
     subject = row.get("subject") or (known.subject if known else "")
     metadata = {**(known.metadata if known else {}), **labels}
     path, part = (known.path, known._part) if known else (path, "")
     listing = Listing(path / part, table, given, manifest)
     return Recording("", subject, "manifest", path, video, reader, tuple(files), metadata, part, listing)
-
-
-def _shifted(reader: Callable[[], Reference], offset_s: float) -> Reference:
-    return reader().shifted(offset_s)

@@ -50,12 +50,15 @@ class Beats:
         return float(bpm[np.argmax(power * (bpm >= LOWEST_BPM))])
 
     def _window_bpm(self, start_s: float, end_s: float) -> float:
-        overlaps_s = np.diff(np.clip(self.times_s, start_s, end_s)) * self.sound
+        first, last = np.searchsorted(self.times_s, [start_s, end_s])
+        first = max(first - 1, 0)
+        times_s = self.times_s[first : last + 1]
+        overlaps_s = np.diff(np.clip(times_s, start_s, end_s)) * self.sound[first:last]
         if overlaps_s.sum() < 0.65 * (end_s - start_s):
             return math.nan
-        if np.median(self.likeness[1:][overlaps_s > 0]) < _LEAST_USUAL_LIKENESS:
+        if np.median(self.likeness[first + 1 : last + 1][overlaps_s > 0]) < _LEAST_USUAL_LIKENESS:
             return math.nan
-        rate_bpm = float(60 * np.sum(overlaps_s / np.diff(self.times_s)) / overlaps_s.sum())
+        rate_bpm = float(60 * np.sum(overlaps_s / np.diff(times_s)) / overlaps_s.sum())
         # A short span cannot resolve the spectrum, so it borrows from its surroundings.
         margin_s = max(0.0, 6 - (end_s - start_s)) / 2
         peak_bpm = self.peak_bpm(start_s - margin_s, end_s + margin_s)
@@ -84,7 +87,7 @@ def find_beats(times_s: Array, values: Array, kind: str) -> Beats:
 def _prepared(times_s: Array, values: Array, kind: str) -> tuple[Array, Array]:
     values = values.copy()
     for start_s, end_s in sampling.flat_stretches_s(times_s, values):
-        values[(times_s >= start_s) & (times_s <= end_s)] = np.nan
+        values[np.searchsorted(times_s, start_s) : np.searchsorted(times_s, end_s, "right")] = np.nan
     # A finer grid first, so that neither mains hum nor a narrow R wave is aliased.
     finer = 10 if kind == "ecg" else 5
     fine_hz = finer * GRID_HZ

@@ -12,16 +12,31 @@ from vqa.arrays import Array
 from vqa.errors import ParameterError, check_option
 from vqa.references import sampling
 from vqa.references.beats import Beats, find_beats
+from vqa.tables.moments import Moment
+from vqa.tables.times import spread
 
 Kind: TypeAlias = Literal["ppg", "ecg", "rate", "beats", "none"]
 # Outside this range a sensor's rate is a code for "no reading".
 POSSIBLE_BPM = (25.0, 250.0)
-_LONGEST_INTERVAL_S = 4.0
-_LONGEST_RECORDING_S = 86_400
+LONGEST_INTERVAL_S = 4.0
+LONGEST_RECORDING_S = 2 * 86_400
 
 
 def _nothing() -> Array:
     return np.empty(0)
+
+
+@dataclass(frozen=True)
+class Placement:
+    """How a reference was put on its video's clock."""
+
+    by: Literal["first_sample", "reference_offset_s", "start_time", "creation_time"] = "first_sample"
+    offset_s: float = 0.0  # what was added to the reference's own times
+    note: str = "The reference is taken to start with the video."
+
+    @property
+    def is_known(self) -> bool:
+        return self.by != "first_sample"
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +49,8 @@ class Reference:
     values: Array | None = None
     sensor_rates_bpm: Array | None = None
     beat_times_s: Array | None = None
+    start: Moment | None = None  # what the sensor's wall clock showed at 0 s
+    placement: Placement = field(default_factory=Placement)
 
     @classmethod
     def from_waveform(
@@ -75,7 +92,7 @@ class Reference:
 
     def rate_bpm(self, start_s: float, end_s: float) -> float:
         """The mean rate over a span. NaN where it is not covered, or spectrum and beat count disagree."""
-        if self.kind == "none" or not 0 < end_s - start_s < _LONGEST_RECORDING_S:
+        if self.kind == "none" or not 0 < end_s - start_s < LONGEST_RECORDING_S:
             return math.nan
         if self.kind == "rate":
             return self.sensor_rate_bpm(start_s, end_s)
@@ -110,7 +127,22 @@ class Reference:
     def shifted(self, offset_s: float) -> "Reference":
         """With `offset_s` added to every time."""
         beats_s = None if self.beat_times_s is None else self.beat_times_s + offset_s
-        return replace(self, times_s=self.times_s + offset_s, beat_times_s=beats_s)
+        start = self.start and self.start.later(-offset_s)
+        return replace(self, times_s=self.times_s + offset_s, beat_times_s=beats_s, start=start)
+
+    def between(self, start_s: float, end_s: float) -> "Reference":
+        """The part within a span, and one more sample or beat at each end."""
+        if self.span_s is None:
+            return self
+        span_s = np.array([start_s, end_s])
+        kept, beats_s = _around(self.times_s, span_s), self.beat_times_s
+        return replace(
+            self,
+            times_s=self.times_s[kept].copy(),
+            values=None if self.values is None else self.values[kept].copy(),
+            sensor_rates_bpm=None if self.sensor_rates_bpm is None else self.sensor_rates_bpm[kept].copy(),
+            beat_times_s=None if beats_s is None else beats_s[_around(beats_s, span_s)].copy(),
+        )
 
     def retimed(self, times_s: ArrayLike, source_times_s: ArrayLike) -> "Reference":
         """The reference of a video whose frame at `times_s[i]` shows the moment `source_times_s[i]`."""
@@ -163,11 +195,12 @@ class Reference:
 
 
 def _counted_bpm(beats_s: Array, start_s: float, end_s: float) -> float:
+    beats_s = beats_s[_around(beats_s, np.array([start_s, end_s]))]
     intervals_s = np.diff(beats_s)
-    overlaps_s = np.diff(np.clip(beats_s, start_s, end_s)) * (intervals_s <= _LONGEST_INTERVAL_S)
+    overlaps_s = np.diff(np.clip(beats_s, start_s, end_s)) * (intervals_s <= LONGEST_INTERVAL_S)
     # A list of beats starts and ends up to one interval inside its recording.
-    before_s = min(max(beats_s[0] - start_s, 0), 1.25 * intervals_s[0], _LONGEST_INTERVAL_S)
-    after_s = min(max(end_s - beats_s[-1], 0), 1.25 * intervals_s[-1], _LONGEST_INTERVAL_S)
+    before_s = min(max(beats_s[0] - start_s, 0), 1.25 * intervals_s[0], LONGEST_INTERVAL_S)
+    after_s = min(max(end_s - beats_s[-1], 0), 1.25 * intervals_s[-1], LONGEST_INTERVAL_S)
     if not overlaps_s.any() or overlaps_s.sum() + before_s + after_s < 0.9 * (end_s - start_s):
         return math.nan
     return float(60 * np.sum(overlaps_s / intervals_s) / overlaps_s.sum())
@@ -177,13 +210,9 @@ def _times(times_s: ArrayLike, least: int) -> Array:
     times = np.atleast_1d(np.array(times_s, float))
     if times.ndim != 1 or len(times) < least or not np.isfinite(times).all() or (np.diff(times) < 0).any():
         raise ParameterError(f"A reference needs at least {least} times, finite and in rising order.")
-    if times[-1] - times[0] > _LONGEST_RECORDING_S or (len(times) > 1 and times[-1] == times[0]):
-        raise ParameterError(f"The times span {times[-1] - times[0]:g} s. Give seconds, for up to one day.")
-    distinct, first = np.unique(times, return_index=True)
-    if len(distinct) < len(times):
-        # Samples that arrived together share a timestamp; they were taken one after another.
-        return _mapped(np.arange(len(times)), first, distinct)
-    return times
+    if times[-1] - times[0] > LONGEST_RECORDING_S or (len(times) > 1 and times[-1] == times[0]):
+        raise ParameterError(f"The times span {times[-1] - times[0]:g} s. Give seconds, for up to two days.")
+    return spread(times)
 
 
 def _per_time(values: ArrayLike, times_s: Array, what: str) -> Array:

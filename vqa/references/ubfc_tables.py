@@ -8,7 +8,7 @@ from vqa.arrays import Array
 from vqa.errors import DatasetError
 from vqa.references.reference import Reference
 from vqa.tables import numerals
-from vqa.tables.encoding import read_text
+from vqa.tables.encoding import read_bytes, read_text
 from vqa.tables.table import read_table
 from vqa.tables.times import steadied
 
@@ -23,7 +23,7 @@ def read_gtdump(path: Path) -> Reference:
 
 
 def is_ground_truth(path: Path) -> bool:
-    if path.suffix.lower() != ".txt":
+    if path.suffix.lower() != ".txt" or len(read_bytes(path, first=10_000).splitlines()) > 20:
         return False
     lines = _lines(path)
     return len(lines) == 3 and all(len(cells) > 10 and numerals.is_number(cells[0]) for cells in lines)

@@ -2,11 +2,22 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 PATH = ("path", "video_path", "video_file", "file_path", "file_name", "file", "video", "video_name", "clip")
 TIME = (
     *("time_s", "time_ms", "time_us", "time_ns", "time", "timestamp", "times", "timestamps", "t"),
     *("elapsed", "elapsed_time", "seconds", "sec", "milliseconds", "millis", "ms", "date_time", "zeit"),
+    *(
+        "sensor_timestamp",
+        "unix_timestamp",
+        "timestamp_unix",
+        "unix_time",
+        "time_stamp",
+        "frame_time",
+        "start_date",
+    ),
+    *("temps", "tiempo", "tempo", "tijd", "tid", "czas", "aika", "zaman", "время", "时间", "時間", "시간"),
 )
 PPG = ("ppg", "contact_ppg", "bvp", "pleth", "pulse_wave", "waveform", "wave", "gt_ppg", "ppg_signal")
 ECG = ("ecg", "ekg")
@@ -22,6 +33,11 @@ RATE = (
     "pr",
 )
 BEATS = ("beat_time_s", "beat_time_ms", "beat_times_s")
+# The time from one beat to the next.
+INTERVALS = (
+    *("rr_interval", "rr_intervals", "rr_intervall", "rr", "rri", "ibi", "inter_beat_interval"),
+    *("pp_interval", "ppi", "nn_interval", "nn", "intervalo_rr", "intervalle_rr", "intervallo_rr"),
+)
 
 SECONDS_PER_UNIT = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
@@ -33,9 +49,10 @@ SECONDS_PER_UNIT = {
 UNITS = {*SECONDS_PER_UNIT, "bpm", "hz", "au", "mv", "v", "\u03bcv", "mmhg", "1min"}
 
 
-def words(name: str) -> list[str]:
+@lru_cache(maxsize=8192)
+def words(name: str) -> tuple[str, ...]:
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", unicodedata.normalize("NFKC", name))
-    return re.findall(r"[^\W_]+", spaced.casefold())
+    return tuple(re.findall(r"[^\W_]+", spaced.casefold()))
 
 
 def key(name: str) -> str:
@@ -45,7 +62,7 @@ def key(name: str) -> str:
 
 def bare_key(name: str) -> str:
     """The key without the unit: `Time (ms)`, `time_ms` and `time in ms` all give `time`."""
-    parts = words(re.sub(r"[(\[].*?[)\]]", " ", name))
+    parts = words(re.sub(r"[(\[][^()\[\]]*[)\]]", " ", name))
     if len(parts) > 1 and parts[-1] in UNITS:
         parts = parts[:-2] if parts[-2] == "in" else parts[:-1]
     return "".join(parts)
@@ -68,7 +85,10 @@ def colours(names: list[str]) -> list[str] | None:
     return [fits[0] for fits in found] if all(len(fits) == 1 for fits in found) else None
 
 
-_KNOWN = {key(name) for name in (*PATH, *TIME, *PPG, *ECG, *RATE, *BEATS, "pulse", "subject", "reference")}
+_KNOWN = {
+    key(name)
+    for name in (*PATH, *TIME, *PPG, *ECG, *RATE, *BEATS, *INTERVALS, "pulse", "subject", "reference")
+}
 
 
 def is_known(name: str) -> bool:

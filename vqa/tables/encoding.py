@@ -1,35 +1,41 @@
 """From a file's bytes to its text. A code page leaves no mark, so it has to be worked out."""
 
 import codecs
+import io
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path
 
 from vqa.errors import DatasetError
+from vqa.tables.limits import check_bytes
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF8: "utf-8-sig",
 }
 _LATIN_PAGES = ("cp1252", "cp1250", "cp1254")
 _OTHER_PAGES = ("cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950")
 # Taken only on outside evidence: they turn any bytes into likely letters.
 _RARE_PAGES = ("cp1257", "cp850", "cp852", "cp866", "mac_roman")
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_SAMPLE_BYTES = 4_000_000
 _RESAVE = "Save it as CSV in UTF-8."
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, most_bytes: int | None = None, *, first: int = -1) -> bytes:
+    """The file, or its `first` bytes. One over the limit is refused unread."""
     name = repr(str(path))
     try:
         if path.exists() and not path.is_file():
             raise DatasetError(f"{name} is not a regular file. Name the file itself.")
-        data = path.read_bytes()
+        check_bytes(name, path.stat().st_size, most_bytes)
+        with path.open("rb") as file:
+            data = file.read(first)
     except FileNotFoundError:
         raise DatasetError(f"{name} does not exist. Check the path.") from None
     except (OSError, ValueError) as error:
@@ -46,7 +52,9 @@ def read_text(path: Path, evidence: Callable[[str], int] | None = None) -> tuple
     """
     data = read_bytes(path)
     if data.startswith(_WORKBOOKS):
-        raise DatasetError(f"{str(path)!r} is a workbook or an archive, not a text table. {_RESAVE}")
+        raise DatasetError(
+            f"{str(path)!r} is an old kind of workbook, or an archive. Save it as .xlsx or CSV."
+        )
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), _unmarked_utf16(data))
     doubtful: frozenset[str] = frozenset()
     try:
@@ -54,7 +62,9 @@ def read_text(path: Path, evidence: Callable[[str], int] | None = None) -> tuple
     except UnicodeDecodeError as error:
         if marked:
             line = data.count(b"\n", 0, error.start) + 1
-            raise DatasetError(f"{str(path)!r}, line {line}: not valid {marked.upper()}. {_RESAVE}") from None
+            raise DatasetError(
+                f"{str(path)!r}, line {line}: not valid {marked.upper().removesuffix('-SIG')}. {_RESAVE}"
+            ) from None
         text, doubtful = _from_code_page(data, evidence)
     # DOS ends a file with Ctrl-Z, and a logger that was cut off leaves zeros.
     text = text.replace("\ufeff", "").rstrip("\x1a\x00")
@@ -71,22 +81,26 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 
 def _from_code_page(data: bytes, evidence: Callable[[str], int] | None) -> tuple[str, frozenset[str]]:
+    sample = data
+    if len(data) > _SAMPLE_BYTES:
+        lines = (line for line in io.BytesIO(data) if not line.isascii())
+        sample, evidence = b"".join(line[:1000] for line in islice(lines, _SAMPLE_BYTES // 1000)), None
     readings = {}
     for page in _LATIN_PAGES + _OTHER_PAGES + _RARE_PAGES:
         with suppress(UnicodeDecodeError):
-            readings[page] = data.decode(page)
+            readings[page] = sample.decode(page)
     if evidence:
         scores = {text: evidence(text) for text in set(readings.values())}
         readings = {page: text for page, text in readings.items() if scores[text] == max(scores.values())}
-    likely = [text for page, text in readings.items() if _is_likely(page, text)]
-    text, *others = likely or readings.values()
+    pages = [page for page, text in readings.items() if _is_likely(page, text)] or list(readings)
+    text, *others = (readings[page] for page in pages)
     doubtful: set[str] = set()
     for other in others:
         if len(other) == len(text):
             doubtful.update(ours for ours, theirs in zip(text, other, strict=True) if ours != theirs)
         else:
             doubtful.update(character for character in text if not character.isascii())
-    return text, frozenset(doubtful)
+    return data.decode(pages[0], "replace"), frozenset(doubtful | {"\ufffd"})
 
 
 def _is_likely(page: str, text: str) -> bool:

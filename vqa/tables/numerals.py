@@ -13,7 +13,7 @@ _FORMS = {
     for mark, group in (".,", ",.")
 }
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
-_DRESSING = re.compile(r"""^'|^="|"$|\s*bpm$""", re.IGNORECASE)
+_DRESSING = re.compile(r"""^'|^="|"$|\s?bpm$""", re.IGNORECASE)
 
 
 def tidy(cell: str) -> str:
@@ -36,10 +36,10 @@ def is_number(cell: str) -> bool:
 
 
 def proven_mark(cells: Iterable[str]) -> str | None:
-    """The decimal mark of the first tidy cell that can be read in only one way."""
+    """The decimal mark of the first cell that can be read in only one way."""
     for cell in cells:
         if "." in cell or "," in cell:
-            marks = [mark for mark, form in _FORMS.items() if form.fullmatch(cell)]
+            marks = [mark for mark, form in _FORMS.items() if form.fullmatch(tidy(cell))]
             if len(marks) == 1:
                 return marks[0]
     return None

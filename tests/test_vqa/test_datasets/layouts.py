@@ -137,6 +137,17 @@ def mmse_hr(root):
     return Expected("F005/T11", "F005", "mmse-hr", 25, "F005/T11/BP_mmHg.txt", True)
 
 
+def mmse_hr_published(root, pictures="T10_T11_30Subjects", signals="T10_T11_30PhyBPHRData"):
+    for index, image in enumerate(frames()):
+        put(root / f"{pictures}/F013/T8/{index:04}.jpg", encoded(image, ".jpg"))
+    _pressure(root / f"{signals}/F013/T8")
+    return Expected(f"{pictures}/F013/T8", "F013", "mmse-hr", 25, f"{signals}/F013/T8/BP_mmHg.txt", True)
+
+
+def mmse_hr_first_ten(root):
+    return mmse_hr_published(root, "first 10 subjects 2D", "first 10 subjects Phydata released/Phydata")
+
+
 def mmpd(root):
     labels = {"light": "LED-low", "motion": "Watching Videos", "skin_color": 5, "glasser": "False"}
     content = {"video": frames().astype(np.float32) / 255, "GT_ppg": steady(times_s(30))[None], **labels}
@@ -202,5 +213,5 @@ def manifest(root):
 
 BUILDERS = (
     *(ubfc_1, ubfc_2, ubfc_phys, pure, pure_nested, pure_log_inside, cohface, bp4d, bp4d_unpacked, mmse_hr),
-    *(mmpd, scamps, lgi_ppgi, mr_nirp, plain, manifest),
+    *(mmse_hr_published, mmse_hr_first_ten, mmpd, scamps, lgi_ppgi, mr_nirp, plain, manifest),
 )

@@ -120,14 +120,27 @@ def test_lost_and_damaged_frames_keep_the_clock(tmp_path):
     assert video.faults == {"damaged"}
 
 
-def test_near_infrared_is_a_recording_of_its_own(tmp_path):
+@pytest.mark.parametrize("first_lit", [0, 1])
+def test_near_infrared_is_a_recording_of_its_own_without_its_dark_frames(tmp_path, first_lit):
     session = (tmp_path / layouts.mr_nirp(tmp_path).id).parent
-    grey = layouts.encoded(np.full((8, 8), 401, np.uint16), ".pgm")
-    layouts.archive(session / "NIR.zip", {"NIR/Frame00001.pgm": grey, "NIR/Frame00002.pgm": grey})
+    lit, dark = (layouts.encoded(np.full((8, 8), level, np.uint16), ".pgm") for level in (401, 41))
+    numbers = set(range(12)) - {4 + first_lit, 9 - first_lit}  # a lit and a dark picture are lost
+    members = {
+        f"NIR/Frame{number + 1:05}.pgm": lit if number % 2 == first_lit else dark for number in numbers
+    }
+    layouts.archive(session / "NIR.zip", members)
     infrared, colour = read_dataset(tmp_path)
     assert (infrared.metadata["camera"], infrared.metadata["motion"]) == ("NIR", "small_motion")
     assert infrared.subject == colour.subject
+    assert [round(frame.time_s * 30, 2) for frame in infrared.video()] == [0, 1, 3, 4, 5]
     assert all((frame.rgb() == 100).all() for frame in infrared.video())
+
+
+def test_the_person_whom_mr_nirp_recorded_twice_is_one(tmp_path):
+    session = (tmp_path / layouts.mr_nirp(tmp_path).id).parent
+    for number in (16, 17):
+        shutil.copytree(session, tmp_path / f"Subject{number}/subject{number}_driving_still_940")
+    assert [found.subject for found in read_dataset(tmp_path)] == ["subject2", "subject17", "subject2"]
 
 
 def test_a_folder_without_recordings_is_refused(tmp_path):

@@ -1,5 +1,6 @@
 """BP4D+ and MMSE-HR: JPEG frames, with a blood pressure wave that serves as the pulse waveform."""
 
+import os
 import re
 import zipfile
 from collections.abc import Iterator
@@ -13,12 +14,13 @@ from vqa.datasets.folder import Folder
 from vqa.datasets.layouts.pictures import list_names, numbered_times_s, picture_video
 from vqa.datasets.recording import Recording
 from vqa.references.reference import Reference
-from vqa.references.reference_file import read_waveform
+from vqa.references.waveform_file import read_waveform
 from vqa.video import Video
 
 _FRAME_RATE_HZ, _SENSOR_HZ = 25.0, 1000.0
 _PRESSURE, _RATE = "BP_mmHg.txt", "Pulse Rate_BPM.txt"
 _SUBJECT, _TASK, _JPEG = r"[FM]\d{3}", r"T\d+", r"\.jpe?g"
+_TREE = re.compile("phy|subjects|2d", re.IGNORECASE)
 
 
 def bp4d_archives(folder: Folder) -> Iterator[Recording]:
@@ -43,18 +45,47 @@ def bp4d_archives(folder: Folder) -> Iterator[Recording]:
 
 
 def bp4d_folders(folder: Folder) -> Iterator[Recording]:
-    """`<subject>/<task>/`: MMSE-HR keeps the signals with the frames, unpacked BP4D+ under `Physiology`."""
+    """`<subject>/<task>/` with frames. The signals lie in a tree of their own, or else with the frames."""
     subject, task = folder.path.parent.name, folder.path.name
     if not re.fullmatch(_TASK, task) or folder.path.parent.parent.name.lower() == "physiology":
         return
-    if folder.find(_PRESSURE) or folder.find(_RATE):
-        yield _recording("mmse-hr", folder.path, subject, task, folder)
-    elif re.fullmatch(_SUBJECT, subject) and any(folder.matching(f".*{_JPEG}")):
-        signals = _physiology(folder.path.parent.parent, subject) / task
-        if signals.is_dir():
+    tree = folder.path.parent.parent
+    if _has_signals(folder):
+        # Signals whose frames lie in another tree are listed from there.
+        twins = [] if _has_frames(folder) else _twins(tree, subject, task)
+        if not any(_has_frames(twin) and not _has_signals(twin) for twin in twins):
+            yield _recording("mmse-hr", folder.path, subject, task, folder)
+    elif re.fullmatch(_SUBJECT, subject) and _has_frames(folder):
+        if (signals := _physiology(tree, subject) / task).is_dir():
             yield _recording("bp4d+", folder.path, subject, task, Folder(signals))
         else:
-            yield _recording("mmse-hr", folder.path, subject, task, folder)
+            twins = [
+                each for each in _twins(tree, subject, task) if _has_signals(each) and not _has_frames(each)
+            ]
+            yield _recording("mmse-hr", folder.path, subject, task, twins[0] if twins else folder)
+
+
+def _has_signals(folder: Folder) -> bool:
+    return bool(folder.find(_PRESSURE) or folder.find(_RATE))
+
+
+def _has_frames(folder: Folder) -> bool:
+    return any(folder.matching(f".*{_JPEG}"))
+
+
+def _twins(tree: Path, subject: str, task: str) -> list[Folder]:
+    """The same person's and task's folders in the trees beside this one.
+
+    As published, `T10_T11_30Subjects` goes with `T10_T11_30PhyBPHRData`, and `first 10 subjects 2D` with
+    `first 10 subjects Phydata released/Phydata`.
+    """
+    # Unpacking an archive often doubles its folder.
+    is_nested = tree.name.lower() in ("phydata", tree.parent.name.lower())
+    root = Folder(tree.parent.parent if is_nested else tree.parent)
+    trees = [root.path / name for name in root.folders if _TREE.search(name)]
+    trees += [each / inner for each in trees for inner in ("Phydata", each.name)]
+    found = (each / subject / task for each in trees if each != tree)
+    return [Folder(path) for path in found if os.path.isdir(path)]  # noqa: PTH112 - it never raises
 
 
 def _physiology(videos: Path, subject: str) -> Path:

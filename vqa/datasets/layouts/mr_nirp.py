@@ -5,6 +5,7 @@ import re
 import zipfile
 from collections.abc import Iterator
 from functools import partial
+from itertools import compress
 from pathlib import Path
 
 import cv2
@@ -21,6 +22,9 @@ from vqa.tables.times import steadied
 from vqa.video import Video
 
 _FRAME_RATE_HZ = 30.0
+_TRIED_PICTURES = 20
+# This person came back to be recorded at night.
+_SAME_PERSON = {"subject16": "subject2"}
 _SESSION = re.compile(r"(subject\d+)_(driving|garage)_(\w+)_(\d+)", re.IGNORECASE)
 
 
@@ -37,13 +41,31 @@ def mr_nirp(folder: Folder) -> Iterator[Recording]:
         cameras = {"RGB": folder.path / "RGB.zip"}
     for camera, path in cameras.items():
         labels = {"camera": camera, "place": session[2], "motion": session[3], "wavelength_nm": session[4]}
-        video, reference = partial(_open, path, camera == "RGB"), partial(_read_reference, log)
-        yield Recording("", session[1].lower(), "mr-nirp", path, video, reference, (log,), labels)
+        video = partial(_open_colour if camera == "RGB" else _open_infrared, path)
+        reference, subject = partial(_read_reference, log), session[1].lower()
+        yield Recording(
+            "", _SAME_PERSON.get(subject, subject), "mr-nirp", path, video, reference, (log,), labels
+        )
 
 
-def _open(source: Path, is_mosaic: bool) -> Video:
+def _open_colour(source: Path) -> Video:
     names = list_names(source, r"\.pgm")
-    return picture_video(source, names, numbered_times_s(names, _FRAME_RATE_HZ), partial(_develop, is_mosaic))
+    return picture_video(source, names, numbered_times_s(names, _FRAME_RATE_HZ), partial(_develop, True))
+
+
+def _open_infrared(source: Path) -> Video:
+    """The lamp is lit for every other picture, so a pair is one frame. The lit one is taken.
+
+    Subtracting the dark one would remove daylight, but add its noise and the motion between the two.
+    """
+    names, develop = list_names(source, r"\.pgm"), partial(_develop, False)
+    places = numbered_times_s(names, 1).astype(int)
+    first = picture_video(source, names[:_TRIED_PICTURES], places[:_TRIED_PICTURES], develop)
+    levels: list[list[float]] = [[], []]
+    for frame in first:
+        levels[round(frame.time_s) % 2].append(float(frame.rgb().mean()))
+    lit = places % 2 == np.argmax([np.median(each or [0]) for each in levels])
+    return picture_video(source, list(compress(names, lit)), places[lit] // 2 / _FRAME_RATE_HZ, develop)
 
 
 def _develop(is_mosaic: bool, raw: Array) -> Array:

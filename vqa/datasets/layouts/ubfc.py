@@ -8,8 +8,8 @@ from pathlib import Path
 from vqa.datasets.folder import Folder
 from vqa.datasets.recording import Recording
 from vqa.references.reference import Reference
-from vqa.references.reference_file import read_waveform
 from vqa.references.ubfc_tables import read_ground_truth, read_gtdump
+from vqa.references.waveform_file import read_waveform
 from vqa.video import open_video
 
 _RPPG_SETS = (

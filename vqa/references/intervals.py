@@ -1,0 +1,52 @@
+"""From the intervals that a chest strap or wristband logs to the times of the beats."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from vqa.arrays import Array
+from vqa.references.reference import LONGEST_INTERVAL_S
+
+# A phone stamps an interval when its radio packet arrives, up to this much late.
+_LATENESS_S = 2.0
+_JITTER_S = 0.25
+
+
+def beat_times_s(intervals_s: Array, stamps_s: Array | None = None) -> Array:
+    """`stamps_s` say when each interval ended, or a little later. Without them, the first beat is at 0 s.
+
+    The intervals are exact and the stamps are not, so the stamps only place each unbroken run of intervals.
+    """
+    ends_s = np.cumsum(intervals_s)
+    if stamps_s is None:
+        return np.concatenate([[0], ends_s])
+    lags_s = stamps_s - ends_s
+    jumps_s = np.diff(lags_s)
+    # A stamp that was late is followed by one that catches up. After lost beats, none does.
+    is_exact = not (jumps_s < -_JITTER_S).any()
+    edges = [0, *(1 + np.flatnonzero(jumps_s > (_JITTER_S if is_exact else _LATENESS_S))), len(ends_s)]
+    runs: list[Array] = []
+    for first, stop in pairwise(edges):
+        run_s = np.append(ends_s[first] - intervals_s[first], ends_s[first:stop]) + _least(
+            lags_s, first, stop
+        )
+        if runs:
+            run_s = _after(runs[-1][-1], run_s, float(intervals_s[first - 1] + intervals_s[first]) / 2)
+        runs += [run_s] if len(run_s) else []
+    return np.concatenate(runs)
+
+
+def _least(lags_s: Array, first: int, stop: int) -> Array:
+    """The lag of the promptest stamp, per beat. It follows the two clocks as they drift apart over hours."""
+    parts = np.array_split(np.arange(first, stop), max(1, (stop - first) // 600))
+    least_s = [lags_s[part].min() for part in parts]
+    return np.interp(np.arange(first - 1, stop), [part.mean() for part in parts], least_s)
+
+
+def _after(last_s: float, run_s: Array, usual_s: float) -> Array:
+    """A short hole is filled with even beats, since it would otherwise count as one slow beat."""
+    run_s = run_s[run_s > last_s + usual_s / 2]
+    if not len(run_s) or run_s[0] - last_s > LONGEST_INTERVAL_S:
+        return run_s
+    count = max(1, round((run_s[0] - last_s) / usual_s))
+    return np.append(np.linspace(last_s, run_s[0], count + 1)[1:-1], run_s)
