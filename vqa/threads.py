@@ -5,7 +5,8 @@ from collections import deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import TypeVar
+from functools import cache
+from typing import Any, TypeVar
 
 SETTING = "VQA_THREADS"
 _AHEAD = 8  # frames; enough to keep decoding through a mesh run
@@ -45,3 +46,24 @@ def without_opencv_pool() -> Iterator[None]:
     finally:
         if before > 1:  # of several scans at once, only the first knows the caller's setting
             cv2.setNumThreads(before)
+
+
+@contextmanager
+def without_blas_pool() -> Iterator[None]:
+    """A recording's matrices are small. BLAS's threads gain nothing on them, and spin long after each product."""
+    pools = [(pool, threads) for pool in _blas_pools() if (threads := pool.get_num_threads()) > 1]
+    for pool, _ in pools:
+        pool.set_num_threads(1)
+    try:
+        yield
+    finally:
+        for pool, threads in pools:  # of several readings at once, only the first holds any
+            pool.set_num_threads(threads)
+
+
+@cache
+def _blas_pools() -> list[Any]:
+    import numpy  # noqa: F401 (loads the library that is looked for)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas").lib_controllers

@@ -5,10 +5,11 @@ import threading
 
 import cv2
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import vqa
 from vqa.scan import scan_video
-from vqa.threads import SETTING, read_ahead
+from vqa.threads import SETTING, read_ahead, without_blas_pool
 from vqa.video import open_video
 
 
@@ -40,3 +41,14 @@ def test_a_scan_is_the_same_with_threads_and_gives_opencv_its_own_back(pulse_vid
         scans.append(scan_video(open_video(pulse_video)))
     assert scans[0].frames.tobytes() == scans[1].frames.tobytes()
     assert cv2.getNumThreads() == before
+
+
+def test_blas_gets_its_threads_back():
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if "numpy" in pool["filepath"]}
+
+    with threadpool_limits(2, "blas"):
+        before = threads()
+        with without_blas_pool():
+            assert threads() <= {1}
+        assert threads() == before

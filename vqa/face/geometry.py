@@ -52,8 +52,8 @@ class Cutout:
         right = min(max(-(-int(high[0] + pad) // grid) * grid, left + grid), frame.width)
         bottom = min(max(-(-int(high[1] + pad) // grid) * grid, top + grid), frame.height)
         self._image = frame.crop((left, top, right, bottom), shrink)
-        half = (shrink - 1) / 2
-        self._from_frame = np.array([[1, 0, -left - half], [0, 1, -top - half]]) / shrink
+        half, scale = (shrink - 1) / 2, 1 / shrink
+        self._from_frame = np.array([[scale, 0, -(left + half) * scale], [0, scale, -(top + half) * scale]])
         self._size = size
 
     def patch(self, matrix: Array) -> Image:
@@ -65,7 +65,7 @@ class Cutout:
     def _warped(self, image: Array, matrix: Array) -> Array:
         return cv2.warpAffine(
             image,
-            self._from_frame @ matrix,
+            self._from_frame.dot(matrix),
             self._size,
             flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP,
             borderMode=cv2.BORDER_REPLICATE,

@@ -2,11 +2,18 @@
 
 import math
 
+import cv2
+import numpy as np
+
+from vqa.arrays import Array
 from vqa.face.detector import Detection, detect_faces
 from vqa.face.mesh import Mesh, fit_mesh, fit_meshes, search_meshes
 from vqa.video import Frame
 
 _LOOK_AROUND_S = 1.5
+_LONGEST_UNSEEN_S = 6.0
+_GLANCE_SIDE = 24
+_GLANCE_CHANGE = 12  # grey levels in one cell: above noise and drift, below what a face brings
 _RETRY_S = 0.2
 _FULL_SEARCH_S = 2.0
 _HOME_MEMORY_S = 6.0
@@ -30,6 +37,7 @@ class Subject:
         self._since_s = self._seen_s = 0.0
         self._larger_since_s: float | None = None
         self._looked_s = self._searched_s = -math.inf
+        self._empty_room: tuple[float, Array] | None = None  # when nobody else was there, and a glance at it
 
     def locate(self, frame: Frame, expected: Detection | None, *, tracked: bool) -> Mesh | None:
         """The person's mesh. `expected` is the face in the frame before; `tracked` says that it was followed."""
@@ -44,7 +52,7 @@ class Subject:
         return mesh
 
     def _find(self, frame: Frame) -> Mesh | None:
-        home, self._looked_s = self._home, frame.time_s
+        home, self._looked_s, self._empty_room = self._home, frame.time_s, None
         if frame.time_s - self._searched_s >= _FULL_SEARCH_S:
             meshes, self._searched_s = search_meshes(frame), frame.time_s
         else:
@@ -61,9 +69,13 @@ class Subject:
 
     def _look_around(self, frame: Frame, mesh: Mesh) -> Mesh:
         now_s = self._looked_s = frame.time_s
+        glance = _glance(frame)
+        if self._still_alone(frame, glance, mesh.detection):
+            return mesh
         faces = detect_faces(frame, round(mesh.roll_rad / (math.pi / 2)))
         fitted = (fit_mesh(frame, face) for face in faces[:4] if face.distance(mesh.detection) > 0.7)
         others = [other for other in fitted if other and other.detection.distance(mesh.detection) > 0.6]
+        self._empty_room = None if others else (now_s, glance)
         home = self._home or mesh.detection
         at_home = [other for other in others if other.detection.distance(home) < 0.45]
         larger = [other for other in others if other.width_px > _CLEARLY_LARGER * mesh.width_px]
@@ -79,6 +91,18 @@ class Subject:
             self.person += 1
         self._note_bystanders(now_s, [face.detection for face in (mesh, *others) if face is not chosen])
         return chosen
+
+    def _still_alone(self, frame: Frame, glance: Array, face: Detection) -> bool:
+        """Nobody can have come in if nothing has changed but the face. That spares the detector."""
+        if self._empty_room is None or frame.time_s - self._empty_room[0] > _LONGEST_UNSEEN_S:
+            return False
+        change = cv2.absdiff(glance, self._empty_room[1])
+        cells = _GLANCE_SIDE / np.array([frame.width, frame.height])
+        (left, top), (right, bottom) = (
+            np.rint((face.centre + side * face.width_px) * cells).clip(0).astype(int) for side in (-0.7, 0.7)
+        )
+        change[top:bottom, left:right] = 0
+        return bool(change.max() < _GLANCE_CHANGE * min(glance.mean() / 100, 1))
 
     def _is_bystander(self, now_s: float, face: Detection, home: Detection) -> bool:
         recent = (other for time_s, other in self._bystanders if now_s - time_s < _BYSTANDER_MEMORY_S)
@@ -96,3 +120,8 @@ class Subject:
         centre = home.centre + pull * (face.centre - home.centre)
         width_px = home.width_px + pull * (face.width_px - home.width_px)
         self._home, self._seen_s = Detection(centre, width_px, face.roll_rad, face.logit), now_s
+
+
+def _glance(frame: Frame) -> Array:
+    scene = frame.sample(2 * max(1, max(frame.width, frame.height) // 256))
+    return cv2.resize(scene, (_GLANCE_SIDE, _GLANCE_SIDE), interpolation=cv2.INTER_AREA)

@@ -97,4 +97,8 @@ def _shrunk(image: Array, shrink: int) -> Array:
         return np.ascontiguousarray(image)
     height, width = image.shape[0] // shrink, image.shape[1] // shrink
     whole = image[: height * shrink, : width * shrink]
+    if shrink % 2 and whole.ndim == 2:
+        # The same means, twice as fast: OpenCV's area resize has vector code only for halving.
+        middles = np.s_[shrink // 2 :: shrink]
+        return np.ascontiguousarray(cv2.blur(whole, (shrink, shrink))[middles, middles])
     return cv2.resize(whole, (width, height), interpolation=cv2.INTER_AREA)

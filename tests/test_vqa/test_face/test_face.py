@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 from tests.clips import as_video, faceless_frames, frames, make_clip
+from vqa.face import subject
 from vqa.face.geometry import mapped
 from vqa.face.mesh import BROWS, CHEEKS, EYES, FOREHEAD, MOUTH
 from vqa.face.skin import segment_by_colour
@@ -79,6 +80,21 @@ def test_when_the_main_face_leaves_the_other_is_not_measured_instead():
     assert scan.samples["other_faces"].max() == 1
     assert scan.frames["face"].tolist() == [True] * 20 + [False] * 30
     assert np.nanmax(centres_x(scan)) < scan.width_px / 2
+
+
+def test_an_unchanged_room_is_seldom_searched_but_a_newcomer_is_seen_at_the_next_look(monkeypatch):
+    looks_s, detect_faces = [], subject.detect_faces
+    monkeypatch.setattr(
+        subject,
+        "detect_faces",
+        lambda frame, *rest: looks_s.append(frame.time_s) or detect_faces(frame, *rest),
+    )
+    company = two_people(0, 0, 99, 0.5)[1]
+    alone = company.copy()
+    alone[:, still().shape[1] :] = 90
+    samples = scan_video(as_video((step / 5, alone if step < 45 else company) for step in range(60))).samples
+    assert sum(time_s < 9 for time_s in looks_s) <= 2
+    assert 9 <= samples["time_s"][samples["other_faces"] > 0][0] < 11.5
 
 
 def test_a_near_face_that_comes_late_replaces_one_in_the_background():
