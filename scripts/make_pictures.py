@@ -27,12 +27,12 @@ def draw_result(video: Path) -> None:
 def photograph_page(video: Path, camera: Path, scratch: Path) -> None:
     """The start, the camera's preview and the result, side by side, each as a phone shows it."""
     with running(scratch, "--workers", 1) as service, chromium(camera) as browser:
-        page = browser.new_page(viewport={"width": 400, "height": 780})
+        page = browser.new_page(viewport={"width": 400, "height": 780}, permissions=["camera"])
         page.set_default_timeout(180_000)
         page.goto(service.url)
         shots = [page.screenshot()]
         page.locator("#start [data-action=camera]").click()
-        page.locator("#checks li").first.wait_for()
+        page.locator("#preview:visible").wait_for()
         page.wait_for_timeout(4000)  # for the first advice
         shots.append(page.screenshot())
         page.goto(service.url)
