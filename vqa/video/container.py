@@ -24,7 +24,7 @@ _HIGH_SPEED_HZ, _SLOWEST_PLAYBACK_HZ, _LEAST_RETIMING = 100, 23, 1.9
 FRAME_RATES_HZ = (0.01, 100_000)
 
 
-def open_input(address: str, *, only: dict[str, str] | None = None, **settings: Any) -> InputContainer:
+def open_input(address: Any, *, only: dict[str, str] | None = None, **settings: Any) -> InputContainer:
     """`av.open`, alike in every PyAV. `only` holds FFmpeg's lists of what may be opened."""
     if int(av.__version__.partition(".")[0]) < 19:
         settings["metadata_errors"] = "ignore"  # later releases never fail on a tag's text
@@ -38,27 +38,36 @@ def opened_stream(
 ) -> Iterator[tuple[InputContainer, av.VideoStream]]:
     name = repr(str(path))
     not_a_video = VideoError(f"{name} is not a video, or is damaged. Use MP4, MOV, WebM, MKV or AVI.")
-    # A header can lie, so the decoder has a limit too. It counts its own padding, hence the margin.
-    codec_options = {"max_pixels": str(min(max_pixels * 5 // 4 + 2**16, 2**31 - 1))} if max_pixels else {}
+    codec_options = decoder_limits(max_pixels)
     only = {"format_whitelist": ",".join([_CONTAINERS, _SOUND, *_BARE]), "protocol_whitelist": "file"}
     try:
         container = open_input(f"file:{path}", only=only, format=container_format, options=codec_options)
     except (av.FFmpegError, OSError, UnicodeError):
         raise not_a_video from None
     with container:
-        cover = av.stream.Disposition.attached_pic
-        streams = [stream for stream in container.streams.video if not stream.disposition & cover]
-        if not streams:
-            holds = "only sound" if container.streams.audio else "no video"
-            raise VideoError(f"{name} holds {holds}. Record the face with a camera.")
-        decoder = streams[0].codec_context
-        if decoder is None:
-            raise VideoError(f"{name} uses a codec that cannot be decoded. Convert it to H.264.")
-        check_pixels(decoder.width, decoder.height, max_pixels)
-        if is_bare(container) and not decoder.width:  # taken for one by its name alone
+        stream = picture_stream(container, name, max_pixels)
+        if is_bare(container) and not stream.codec_context.width:  # taken for one by its name alone
             raise not_a_video
-        decoder.options.update(codec_options)
-        yield container, streams[0]
+        yield container, stream
+
+
+def picture_stream(container: InputContainer, name: str, max_pixels: int | None) -> av.VideoStream:
+    cover = av.stream.Disposition.attached_pic
+    streams = [stream for stream in container.streams.video if not stream.disposition & cover]
+    if not streams:
+        holds = "only sound" if container.streams.audio else "no video"
+        raise VideoError(f"{name} holds {holds}. Record the face with a camera.")
+    decoder = streams[0].codec_context
+    if decoder is None:
+        raise VideoError(f"{name} uses a codec that cannot be decoded. Convert it to H.264.")
+    check_pixels(decoder.width, decoder.height, max_pixels)
+    decoder.options.update(decoder_limits(max_pixels))
+    return streams[0]
+
+
+def decoder_limits(max_pixels: int | None) -> dict[str, str]:
+    """A header can lie, so the decoder has a limit too. It counts its own padding, hence the margin."""
+    return {"max_pixels": str(min(max_pixels * 5 // 4 + 2**16, 2**31 - 1))} if max_pixels else {}
 
 
 def is_bare(container: InputContainer) -> bool:
