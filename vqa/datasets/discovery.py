@@ -9,7 +9,7 @@ from pathlib import Path
 
 from vqa.datasets.folder import Folder
 from vqa.datasets.layouts import recognise
-from vqa.datasets.manifest import MANIFEST_NAME, read_manifest, refuse
+from vqa.datasets.manifest import MANIFEST_NAME, find_manifest, read_manifest, refuse
 from vqa.datasets.people import same_people
 from vqa.datasets.recording import Recording
 from vqa.errors import DatasetError
@@ -31,7 +31,7 @@ def read_dataset(path: str | os.PathLike[str]) -> list[Recording]:
     folder = Folder(start)
     if folder.error:
         raise DatasetError(f"{name} cannot be listed ({folder.error}). Check its permissions.")
-    manifest = folder.find(MANIFEST_NAME)
+    manifest = find_manifest(folder)
     recordings = read_manifest(manifest) if manifest else list(_walk(folder))
     # Some folders of frames are recognised from the folder above.
     recordings = recordings or [
@@ -58,7 +58,7 @@ def _walk(top: Folder) -> Iterator[Recording]:
             yield _unreadable(
                 path, f"{str(path)!r} cannot be listed ({folder.error}). Check its permissions."
             )
-        elif manifest := folder.find(MANIFEST_NAME):
+        elif manifest := find_manifest(folder):
             try:
                 yield from read_manifest(manifest)
             except DatasetError as error:

@@ -21,6 +21,7 @@ from vqa.video import Video, open_video
 
 MANIFEST_NAME = "manifest.csv"
 SUBJECT = ("subject", "subject_id", "participant", "participant_id", "person", "person_id")
+_BARE_STREAMS = (".h264", ".264", ".h265", ".265", ".hevc", ".mjpeg", ".mjpg", ".m2v", ".obu")
 _TEXTS = {
     "path": columns.PATH,
     "subject": SUBJECT,
@@ -53,6 +54,10 @@ def write_manifest(
                 row[name] = f"./{text}" if text[0] in " '#" else text
     names = dict.fromkeys(["path", *(name for row in written for name in row)])
     write_csv(Path(folder) / file_name, list(names), written, overwrite=overwrite)
+
+
+def find_manifest(folder: Folder) -> Path | None:
+    return folder.find(MANIFEST_NAME) or folder.find("manifest.xlsx")
 
 
 def read_manifest(path: Path) -> list[Recording]:
@@ -88,7 +93,8 @@ def read_manifest(path: Path) -> list[Recording]:
         metadata = {name: cells[index] for name, cells in labels.items()}
         video = places.locate(row["path"])
         # A file is timed by its own timestamps, and a reference outranks a stated rate: both become labels.
-        unused = {"frame_rate_hz": os.path.isfile(video), "heart_rate_bpm": row.get("reference")}  # noqa: PTH113
+        is_timed = os.path.isfile(video) and video.suffix.lower() not in _BARE_STREAMS  # noqa: PTH113
+        unused = {"frame_rate_hz": is_timed, "heart_rate_bpm": row.get("reference")}
         for name in [name for name in given if unused.get(name)]:
             metadata[found[name]] = f"{given.pop(name):g}"
         recording = _recording(path, video, places, row, given, metadata)

@@ -17,6 +17,7 @@ import numpy as np
 from vqa.arrays import Array
 from vqa.datasets.discovery import read_dataset
 from vqa.datasets.manifest import SUBJECT
+from vqa.datasets.people import same_people
 from vqa.datasets.recording import Listing, Recording
 from vqa.errors import DatasetError, ParameterError, VideoError
 from vqa.files import AnyPath, as_path
@@ -153,6 +154,8 @@ def recordings_of(data: Data) -> tuple[list[Recording], Path]:
         recordings.append(replace(item, id=name, subject=name if item.subject == item.id else item.subject))
     if len({item.id for item in recordings}) < len(recordings):
         raise DatasetError("Two recordings have one name. Give each an id of its own.")
+    people = same_people([item.subject for item in recordings])
+    recordings = [replace(item, subject=person) for item, person in zip(recordings, people, strict=True)]
     return sorted(recordings, key=lambda item: item.id), root
 
 

@@ -70,11 +70,13 @@ def estimate_alignment(reference: Reference, times_s: ArrayLike, pulse: ArrayLik
     observed_s = min(np.count_nonzero(video) / _GRID_HZ, np.diff(beats_s)[sound].sum())
     if coherence.max() < _LEAST_COHERENCE or observed_s < _SHORTEST_S:
         return None
-    return _judged(coherence, drifts, observed_s, length_s)
+    return _judged(coherence, drifts, observed_s, length_s, reference.placement.offset_s)
 
 
-def _judged(coherence: Array, drifts: Array, observed_s: float, length_s: float) -> Alignment | None:
-    """`coherence` has a row per drift and a column per offset."""
+def _judged(
+    coherence: Array, drifts: Array, observed_s: float, length_s: float, placed_s: float
+) -> Alignment | None:
+    """`coherence` has a row per drift and a column per offset. The reference was moved by `placed_s` already."""
     offsets_s = np.linspace(-_LARGEST_OFFSET_S, _LARGEST_OFFSET_S, coherence.shape[1])
     # Beats are timed no better than this floor, however clean the signals.
     likelihood = -observed_s / _OBSERVATION_S / 2 * np.log(np.maximum(1 - coherence**2, 0) + 0.005)
@@ -88,7 +90,7 @@ def _judged(coherence: Array, drifts: Array, observed_s: float, length_s: float)
     if np.abs(possible_s).min() > _HARMLESS_OFFSET_S:
         message = (
             f"The reference is {abs(offset_s):.1f} s {'late' if offset_s > 0 else 'early'} against the video."
-            f" In a manifest, add {-offset_s:.1f} to reference_offset_s."
+            f" In a manifest, set reference_offset_s to {placed_s - offset_s:.1f}."
             if is_pinned
             else "The reference does not start with the video. Its rhythm is too regular to tell by how much."
         )

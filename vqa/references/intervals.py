@@ -9,7 +9,7 @@ from vqa.references.reference import LONGEST_INTERVAL_S
 
 # A phone stamps an interval when its radio packet arrives, up to this much late.
 _LATENESS_S = 2.0
-_JITTER_S = 0.25
+_JITTER_S, _EXACT_S = 0.25, 0.005
 
 
 def beat_times_s(intervals_s: Array, stamps_s: Array | None = None) -> Array:
@@ -22,8 +22,8 @@ def beat_times_s(intervals_s: Array, stamps_s: Array | None = None) -> Array:
         return np.concatenate([[0], ends_s])
     lags_s = stamps_s - ends_s
     jumps_s = np.diff(lags_s)
-    # A stamp that was late is followed by one that catches up. After lost beats, none does.
-    is_exact = not (jumps_s < -_JITTER_S).any()
+    # Stamps that keep to the intervals show even one lost beat. Late ones show only a longer loss.
+    is_exact = not jumps_s.size or (np.median(np.abs(jumps_s)) < _EXACT_S and jumps_s.min() > -_JITTER_S)
     edges = [0, *(1 + np.flatnonzero(jumps_s > (_JITTER_S if is_exact else _LATENESS_S))), len(ends_s)]
     runs: list[Array] = []
     for first, stop in pairwise(edges):

@@ -254,11 +254,11 @@ def _plain_numbers(cells: list[str]) -> Array | None:
 def read_table(path: str | os.PathLike[str], *, evidence: Callable[[Table], int] | None = None) -> Table:
     """Read a CSV or similar text table, however it was saved; or a workbook, an array or a recorder's file.
 
-    Of several sheets, the first with a known column is read. For a file in a code page, `evidence` scores the
+    Of several sheets, the one with the most known columns is read. For a file in a code page, `evidence` scores the
     table as each code page reads it; the highest wins.
     """
     tables = read_tables(path, evidence=evidence)
-    return next((table for table in tables if any(map(names.is_known, table.columns))), tables[0])
+    return max(tables, key=lambda table: sum(map(names.is_known, table.columns)))
 
 
 def read_tables(

@@ -131,7 +131,8 @@ def spread(times_s: Array) -> Array:
     counts, stamps_s = np.diff(firsts, append=len(times_s)), times_s[firsts]
     ticks_s = np.diff(stamps_s)
     usual = ticks_s <= 3 * np.median(ticks_s)
-    step_s = ticks_s[usual].sum() / counts[:-1][usual].sum()
+    whole = usual & (np.arange(len(usual)) >= usual[1:].any())  # the first tick may be cut short
+    step_s = ticks_s[whole].sum() / counts[:-1][whole].sum()
     # Before a pause, and at the end, nothing says how long a tick's samples took.
     steps_s = np.append(
         np.where(usual, ticks_s / counts[:-1], np.minimum(ticks_s / counts[:-1], step_s)), step_s

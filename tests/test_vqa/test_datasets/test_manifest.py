@@ -108,3 +108,30 @@ def test_a_manifest_can_label_a_known_dataset(tmp_path, build):
 def test_a_bad_manifest_names_its_fault(tmp_path, text, cause):
     with pytest.raises(DatasetError, match=cause):
         read_dataset(put(tmp_path / "manifest.csv", text))
+
+
+def test_names_that_differ_in_case_spacing_or_unicode_form_are_one_person(tmp_path):
+    names = ["ANNA", "Anna", "Zo\u00eb  B", "Zoe\u0308 B", "Zoe B"]
+    write_manifest(tmp_path, [{"path": f"{n}.mp4", "subject": name} for n, name in enumerate(names)])
+    people = [recording.subject for recording in read_dataset(tmp_path)]
+    assert [people.index(person) for person in people] == [0, 0, 2, 2, 4]
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "is_reference"),
+    [
+        ("a.csv", "time_s,pulse,lower,upper\n0,1,0,2\n0.03,1,0,2\n", False),
+        ("a.txt", "Her pulse was hard to feel.\nShe sat still.\n", False),
+        ("a.json", '{"fps": 30, "ppg": [1, 2, 3, 2, 1]}', False),
+        ("a.json", '{"windows": [{"start_s": 0, "status": "ok", "heart_rate_bpm": 70}]}', False),
+        ("a.txt", "Phone timestamp;HR [bpm]\n2024-03-14T09:30:00;53\n2024-03-14T09:30:01;53\n", True),
+        ("a.json", '{"heartRateValues": [[1710408600000, 53], [1710408601000, 53]]}', True),
+    ],
+)
+def test_a_file_beside_a_video_is_its_reference_only_if_a_sensor_wrote_it(
+    tmp_path, name, content, is_reference
+):
+    (tmp_path / "a.mp4").touch()
+    (tmp_path / name).write_text(content)
+    (recording,) = read_dataset(tmp_path)
+    assert (recording.reference() is not None) == (recording.listing.reference is not None) == is_reference

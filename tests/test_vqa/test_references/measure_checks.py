@@ -1,4 +1,4 @@
-"""Prints the figures in docs/datasets.md, given the folder of public data."""
+"""Prints the figures in docs/reference-checks.md and docs/alignment.md, given the folder of public data."""
 
 import sys
 from collections import Counter
@@ -6,7 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
-from vqa.datasets import Reference, check_reference, estimate_alignment, read_table, read_waveform
+from vqa.datasets import (
+    Reference,
+    check_reference,
+    estimate_alignment,
+    read_reference,
+    read_table,
+    read_waveform,
+)
+from vqa.references.gate import judge
 
 
 def rates(data):
@@ -14,9 +22,7 @@ def rates(data):
     for folder in sorted((data / "finger-ppg").iterdir()):
         times_s, red = read_waveform(folder / "PPG.csv", "R")
         finger = Reference.from_waveform(times_s, -red)
-        strap = Reference.from_beats(
-            np.cumsum([0, *map(float, (folder / "RR.txt").read_text().split())]) / 1000
-        )
+        strap = read_reference(folder / "RR.txt")
         for start_s in range(0, int(times_s[-1]) - 9, 10):
             if np.isfinite(truth_bpm := strap.rate_bpm(start_s, start_s + 10)):
                 errors_bpm.append(abs(finger.rate_bpm(start_s, start_s + 10) - truth_bpm))
@@ -25,6 +31,18 @@ def rates(data):
         f"finger: {len(read)} of {len(errors_bpm)} windows; median, 95%, largest",
         np.percentile(read, [50, 95, 100]),
     )
+
+
+def ecg_errors_bpm(path):
+    """Per window of 10 s, against R waves that are found another way: as the tall peaks of a clean trace."""
+    from scipy.signal import butter, filtfilt, find_peaks
+
+    values = read_table(path).numbers("ECG")
+    sharp = filtfilt(*butter(2, [3, 30], "band", fs=100), values)
+    peaks = Reference.from_beats(find_peaks(sharp, 0.45 * np.percentile(sharp, 99.5), distance=35)[0] / 100)
+    ecg = Reference.from_waveform(np.arange(len(values)) / 100, values, "ecg")
+    starts_s = range(0, len(values) // 100 - 9, 10)
+    return np.abs([ecg.rate_bpm(at_s, at_s + 10) - peaks.rate_bpm(at_s, at_s + 10) for at_s in starts_s])
 
 
 def checks(waves):
@@ -82,5 +100,14 @@ if __name__ == "__main__":
     tables = map(read_table, sorted((data / "pulse-waves").glob("*.csv")))
     waves = [(table.times_s(), table.numbers("contact_ppg"), table.numbers("pos")) for table in tables]
     rates(data)
+    errors_bpm = np.concatenate([ecg_errors_bpm(path) for path in sorted((data / "breathing").glob("*.csv"))])
+    print(
+        f"ECG: {np.isfinite(errors_bpm).sum()} of {len(errors_bpm)} windows; median, largest",
+        np.nanpercentile(errors_bpm, [50, 100]),
+    )
+    causes = [
+        judge(Reference.from_waveform(t, contact), t[-1], pulse=(t, pos)).cause for t, contact, pos in waves
+    ]
+    print(f"rejected unchanged, of {len(waves)}:", list(filter(None, causes)))
     checks(waves)
     alignments(waves)

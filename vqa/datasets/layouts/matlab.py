@@ -1,5 +1,6 @@
 """MMPD and SCAMPS: one MATLAB file per recording, with the frames and one PPG value per frame."""
 
+import re
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -15,18 +16,24 @@ from vqa.video import Video
 _FRAME_RATE_HZ = 30.0
 # Time is the fastest axis on disk, so single frames are slow to gather.
 _BLOCK_FRAMES = 50
+_MMPD, _SCAMPS = r"p(\d+)_\d+\.mat", r"(P\d{6})\.mat"
 _MMPD_LABELS = ("light", "motion", "exercise", "skin_color", "gender", "glasser", "hair_cover", "makeup")
 
 
+def has_layout(path: Path) -> bool:
+    """Whether the file is named as one of these datasets' videos."""
+    return bool(re.fullmatch(f"{_MMPD}|{_SCAMPS}", path.name, re.IGNORECASE))
+
+
 def mmpd(folder: Folder) -> Iterator[Recording]:
-    for match in folder.matching(r"p(\d+)_\d+\.mat"):
+    for match in folder.matching(_MMPD):
         path = folder.path / match[0]
         video, reference = partial(_open_mmpd, path), partial(_read_mmpd_reference, path)
         yield Recording("", f"subject{int(match[1])}", "mmpd", path, video, reference, (), _mmpd_labels(path))
 
 
 def scamps(folder: Folder) -> Iterator[Recording]:
-    for match in folder.matching(r"(P\d{6})\.mat"):
+    for match in folder.matching(_SCAMPS):
         path = folder.path / match[0]
         video, reference = partial(_open_scamps, path), partial(_read_scamps_reference, path)
         # As a label, this survives in a manifest that selects from the dataset.
