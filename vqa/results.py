@@ -35,6 +35,8 @@ class Quality:
     ml_qm: float
     factors: dict[str, float]  # each factor's share of `ws_qm`
     features: dict[str, Any]  # None for one that could not be assessed
+    # The probability that `measure` will be `ok`; `score` is 100 times it. None with a model of release 0.1.0.
+    reading_chance: float | None = None
 
 
 @dataclass(frozen=True)
@@ -132,7 +134,12 @@ class Precheck(Result):
         return [issue.message for issue in self.issues]
 
     def _rows(self) -> Rows:
-        scores = {"score": self.quality.score, "ws_qm": self.quality.ws_qm, "ml_qm": self.quality.ml_qm}
+        scores: dict[str, Any] = {
+            "score": self.quality.score,
+            "ws_qm": self.quality.ws_qm,
+            "ml_qm": self.quality.ml_qm,
+        }
+        scores["reading_chance"] = self.quality.reading_chance
         return [{"verdict": self.verdict, **scores, **self.quality.features}]
 
     def _draw(self, figure: "Figure") -> None:

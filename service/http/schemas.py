@@ -66,6 +66,9 @@ SCHEMAS = {
     ),
     "Quality": _object(
         score=_said(_COUNT | {"maximum": 100}, "Higher is better."),
+        reading_chance=_said(
+            _or_null(_NUMBER), "The probability of an ok reading. null with a model of release 0.1.0."
+        ),
         ws_qm=_said(_NUMBER, "Rises with the expected error."),
         ml_qm=_said(_NUMBER, "Rises with the expected error."),
         factors=_said({"type": "object", "additionalProperties": _NUMBER}, "Each factor's share of ws_qm."),

@@ -18,7 +18,7 @@ _OF_FINDING = ("score", "ws_qm", "ml_qm", "heart_rate_bpm")
 FACTORS = (
     *_OF_FINDING,
     "reference_bpm",
-    *(name for name in FEATURE_NAMES if name not in ("skin_hex", "skin_tone")),
+    *(name for name in FEATURE_NAMES if name not in ("skin_hex", "skin_tone", "skin_group")),
 )
 _PERCENTILES = {"min": 0, "p5": 5, "p25": 25, "median": 50, "p75": 75, "p95": 95, "max": 100}
 

@@ -8,10 +8,13 @@ import numpy as np
 
 from vqa.arrays import Array
 from vqa.backends.views import CHROMA, LUMA
-from vqa.quality.tone import describe_tone
+from vqa.face.covers import COVERS, WORN
+from vqa.quality.physics import describe_physics
+from vqa.quality.residual import RESIDUALS, residual_squares
+from vqa.quality.tone import describe_person, describe_tone
 from vqa.scan.record import Scan, repeated
 from vqa.signals.filters import RATE_HZ, band_pass, by_columns
-from vqa.signals.traces import Traces
+from vqa.signals.traces import Traces, face_traces
 
 # None stands for a feature that could not be assessed.
 Features = dict[str, Any]
@@ -23,7 +26,11 @@ light_change_pct flicker_pct colour_change_pct
 skin_hex skin_ita_deg skin_tone skin_level colourfulness colour_cast_deg
 sharpness laplacian_variance noise_level speckle_share
 luma_noise_pct luma_pattern_pct luma_grain_pct chroma_noise_pct chroma_pattern_pct chroma_grain_pct
-timestamp_jitter frozen_share bit_rate_bps blockiness static_share colour_jumps_pct""".split()  # noqa: SIM905
+timestamp_jitter frozen_share bit_rate_bps blockiness static_share colour_jumps_pct
+skin_group skin_darkness covered_share hand_share hair_share cloth_share worn_share bare_skin_px backlight
+quantiser block_step luma_renewal chroma_renewal luma_held_share chroma_held_share
+luma_floor_pct chroma_floor_pct luma_halves_pct chroma_halves_pct off_blood_pct
+residual_noise_pct expected_pulse_pct smallest_change_pct expected_snr_db""".split()  # noqa: SIM905
 
 _MEDIAN_SAMPLES = {
     "face_width_px": "face_width_px",
@@ -37,8 +44,21 @@ _MEDIAN_SAMPLES = {
     "noise_level": "noise_level",
     "speckle_share": "speckle",
     "blockiness": "blockiness",
+    "bare_skin_px": "bare_px",
+    "block_step": "block_step",
+    "luma_renewal": "luma_renewal",
+    "chroma_renewal": "chroma_renewal",
 }
-_MEAN_SAMPLES = {"occlusion": "occlusion", "clipped_share": "clipped", "static_share": "static_share"}
+_MEAN_SAMPLES = {
+    "occlusion": "occlusion",
+    "clipped_share": "clipped",
+    "static_share": "static_share",
+    "hand_share": "hand",
+    "hair_share": "hair",
+    "cloth_share": "cloth",
+    "luma_held_share": "luma_held",
+    "chroma_held_share": "chroma_held",
+}
 # The mean squares of which each feature is the root, in per cent.
 _SIZES_PCT = {
     "light_change_pct": "light",
@@ -51,9 +71,11 @@ _SIZES_PCT = {
     "chroma_pattern_pct": "chroma_pattern",
     "chroma_grain_pct": "chroma_grain",
     "colour_jumps_pct": "jumps",
+    **{f"{name}_pct": name for name in RESIDUALS},
 }
 _SERIES = np.dtype([(name, "f8") for name in ("time_s", "speed", *_SIZES_PCT.values())])
 _SPEED_STEPS = 3  # motion is taken over a tenth of a second, whatever the frame rate
+_PREVIEWS_S = (2.0, 4.0)
 _LIGHT_BAND_HZ = (0.25, 4.0)
 # More than a pulse can change the skin's red; only what exceeds it is counted as light.
 _PULSE_RED_PCT = 0.3
@@ -79,7 +101,19 @@ class FeatureSource:
             features |= _of_frames(scan) | _of_samples(scan.samples)
         if len(series):
             features |= _of_series(series)
-        return {name: _plain(value) for name, value in features.items()}
+        features = {name: _plain(value) for name, value in features.items()}
+        return features | describe_physics(features)
+
+
+def preview_features(scan: Scan) -> list[Features]:
+    """What previews of a recording's first seconds would have shown."""
+    parts = [scan.between(scan.start_s, scan.start_s + length_s) for length_s in _PREVIEWS_S]
+    return [as_preview(FeatureSource(part, face_traces(part)).whole()) for part in parts]
+
+
+def as_preview(features: Features) -> Features:
+    """A preview's length says nothing of the recording to come."""
+    return features | {"face_duration_s": None}
 
 
 def _of_frames(scan: Scan) -> Features:
@@ -114,12 +148,17 @@ def _of_samples(samples: Array) -> Features:
     if not len(seen):
         return features | {"face_light": _summary(_median, samples["scene_highlight"])}
     return features | {
+        **describe_person(seen),
         **describe_tone(np.array([np.median(seen[channel]) for channel in ("red", "green", "blue")])),
         "other_faces": int(seen["other_faces"].max()),
         "yaw_deg": np.abs(seen["yaw_deg"]).mean(),
         "pitch_deg": np.abs(seen["pitch_deg"]).mean(),
         # The whites of the eyes and the shine on the skin are bright in good light, whatever the skin's tone.
         "face_light": np.median(np.fmax(seen["eye_level"], seen["skin_highlight"])),
+        "backlight": _summary(_median, seen["backdrop_highlight"] / (seen["whitest_green"] + 1)),
+        "covered_share": _summary(np.mean, sum(seen[kind] for kind in (*COVERS, "out_of_frame"))),
+        "worn_share": _summary(np.mean, sum(seen[kind] for kind in WORN)),
+        "quantiser": _summary(np.mean, np.concatenate([seen["quantiser"], seen["next_quantiser"]])),
     }
 
 
@@ -165,6 +204,8 @@ def _series(traces: Traces) -> Array:
     steps = np.diff(colours["chroma"], axis=0, prepend=colours["chroma"][:1]).std(1)
     series["jumps"] = band_pass(steps / (steps.mean() + 1e-9)) ** 2
     series["flicker"] = band_pass(traces.background @ LUMA) ** 2 if background.any() else np.nan
+    for name, squares in zip(RESIDUALS, residual_squares(traces).T, strict=True):
+        series[name] = squares
     return series
 
 

@@ -6,30 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from vqa.arrays import Array
-from vqa.forest import Forest, table_of
+from vqa.forest import Forest
+from vqa.quality.chance import ChanceModel
 from vqa.quality.features import Features
-from vqa.signals.windows import MIN_FRAME_RATE_HZ
-
-
-@dataclass(frozen=True)
-class Scaler:
-    """Puts each feature on a scale from 0 (harmless) to 1. It is stored, as one upload has no dataset of its own."""
-
-    names: Array
-    floors: Array  # above 0 for a feature that is taken as log(value + floor)
-    best: Array
-    worst: Array
-    typical: Array  # scaled; stands in for a feature that could not be assessed
-
-    def unscaled(self, rows: Sequence[Features]) -> Array:
-        table = table_of(rows, self.names.tolist()).astype(float)
-        logged = self.floors > 0
-        table[:, logged] = np.log(np.maximum(table[:, logged], 0) + self.floors[logged])
-        return table
-
-    def transform(self, rows: Sequence[Features]) -> Array:
-        scaled = np.clip((self.unscaled(rows) - self.best) / (self.worst - self.best), 0, 1)
-        return np.where(np.isnan(scaled), self.typical, scaled)
+from vqa.quality.rules import is_hopeless
+from vqa.quality.scaler import Scaler
 
 
 @dataclass(frozen=True)
@@ -81,6 +62,7 @@ class QualityModel:
     weighted_sum: WeightedSum
     forests: dict[str, Forest]
     neighbours: Neighbours
+    chance: ChanceModel | None = None  # bundles of release 0.1.0 have none
 
     def members(self, rows: Sequence[Features]) -> dict[str, Array]:
         """The prediction of each of ML_QM's five models."""
@@ -96,9 +78,4 @@ class QualityModel:
 
 
 def _bounded(predicted: Array, rows: Sequence[Features]) -> Array:
-    """From 0 to 1. A video without a face, or with too few frames to show every rate, is as bad as can be."""
-    hopeless = [
-        row["face_width_px"] is None or (row.get("frame_rate_hz") or np.inf) < MIN_FRAME_RATE_HZ
-        for row in rows
-    ]
-    return np.where(hopeless, 1, np.clip(predicted, 0, 1))
+    return np.where(list(map(is_hopeless, rows)), 1, np.clip(predicted, 0, 1))

@@ -1,9 +1,10 @@
 """When a feature is a problem, and what to tell the person before the camera."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from vqa.quality.features import Features
+from vqa.signals.windows import MIN_FRAME_RATE_HZ
 
 FAILS = 2.0  # a severity of 1 warns
 
@@ -11,12 +12,15 @@ FAILS = 2.0  # a severity of 1 warns
 @dataclass(frozen=True)
 class Rule:
     code: str
+    blame: str  # how a refusal names it
     message: str
     # Per feature, the values at which it warns and fails. The worst feature decides.
     limits: dict[str, tuple[float, float]]
     # Problems that produce this one's symptoms. Where one is present, it is named first.
     causes: tuple[str, ...] = ()
     most_severe: float = math.inf
+    # A rule that needs every one of its features to be bad is decided by the mildest.
+    needs_all: bool = False
 
     def severity(self, features: Features) -> float:
         severities = [
@@ -24,23 +28,41 @@ class Rule:
             for name, (warns, fails) in self.limits.items()
             if features.get(name) is not None
         ]
+        if self.needs_all:
+            severities = [min(severities)] if len(severities) == len(self.limits) else []
         return min(max(severities, default=0.0), self.most_severe)
 
 
 RULES = (
     Rule(
-        "small_face", "Move closer, so that your face fills more of the picture.", {"face_width_px": (90, 40)}
+        "small_face",
+        "a face that is small in the picture",
+        "Move closer, so that your face fills more of the picture.",
+        {"face_width_px": (90, 40)},
     ),
     Rule(
-        "low_light", "It is too dark. Face a window or a lamp.", {"face_light": (66, 41)}, ("uneven_light",)
+        "low_light",
+        "too little light",
+        "It is too dark. Face a window or a lamp.",
+        {"face_light": (66, 41)},
+        ("backlit", "uneven_light"),
+    ),
+    Rule(
+        "backlit",
+        "light from behind",
+        "The light is behind you. Turn around, so that the window or lamp shines on your face.",
+        {"backlight": (2.6, 8), "face_light": (110, 41)},
+        needs_all=True,
     ),
     Rule(
         "overexposed",
+        "too much light",
         "Your face is too brightly lit. Move out of direct light.",
         {"clipped_share": (0.12, 0.6)},
     ),
     Rule(
         "low_contrast",
+        "a hazy picture",
         "The picture is hazy. Wipe the lens, and keep lamps out of view.",
         {"contrast": (60, 20)},
         ("low_light", "overexposed", "unnatural_colour"),
@@ -48,12 +70,14 @@ RULES = (
     ),
     Rule(
         "uneven_light",
+        "light from one side",
         "One side of your face is in shadow. Turn toward the light.",
         {"uneven_light": (0.22, 0.7)},
         most_severe=1.9,
     ),
     Rule(
         "unsteady_light",
+        "changing light",
         "The light keeps changing. Switch off screens and flickering lamps nearby.",
         {"light_change_pct": (0.8, 15), "colour_change_pct": (0.8, 12)},
         ("motion", "noise", "low_light"),
@@ -61,33 +85,48 @@ RULES = (
     ),
     Rule(
         "motion",
+        "movement",
         "Keep your head and the camera still, and do not talk.",
         {"motion_mean_widths_per_s": (0.055, 0.9), "expression_widths_per_s": (0.05, 0.9)},
         ("noise", "low_light", "small_face"),
     ),
-    Rule("head_turned", "Look straight at the camera.", {"yaw_deg": (25, 55), "pitch_deg": (28, 55)}),
+    Rule(
+        "head_turned",
+        "a turned head",
+        "Look straight at the camera.",
+        {"yaw_deg": (25, 55), "pitch_deg": (28, 55)},
+    ),
     Rule(
         "occlusion",
+        "something over the face",
         "Show your whole face: move hair, hands or a mask away from your forehead and cheeks.",
-        {"occlusion": (0.1, 0.65)},
+        {"covered_share": (0.1, 0.65)},
         ("overexposed", "noise", "unnatural_colour", "low_light", "uneven_light"),
     ),
     Rule(
         "blur",
+        "a blurred picture",
         "The picture is blurred. Wipe the lens, and let the camera focus on your face.",
         {"sharpness": (2.6, 1.3)},
         ("small_face", "low_light"),
     ),
     Rule(
         "noise",
+        "a grainy picture",
         "The picture is grainy. Add light, or use another camera.",
         {"noise_level": (4.5, 30), "speckle_share": (0.002, 0.2)},
         ("low_light", "overexposed"),
     ),
     Rule(
         "compression",
+        "the video's compression",
         "The video is heavily compressed. Record at a higher quality, and send the original file.",
-        {"static_share": (0.68, 1.1), "blockiness": (0.2, 1.5), "colour_jumps_pct": (50, 500)},
+        {
+            "static_share": (0.68, 1.1),
+            "block_step": (1, 3),
+            "quantiser": (25, 42),
+            "colour_jumps_pct": (50, 500),
+        },
         (
             "motion",
             "low_light",
@@ -101,11 +140,13 @@ RULES = (
     ),
     Rule(
         "low_frame_rate",
+        "a choppy video",
         "The video is choppy. Close other apps, add light, and record at 30 frames a second.",
         {"frame_rate_hz": (18, 6.9), "frozen_share": (0.08, 0.75), "timestamp_jitter": (0.25, 4)},
     ),
     Rule(
         "monochrome",
+        "the lack of colour",
         "The picture has almost no colour. Switch off filters and night mode.",
         {"colourfulness": (0.05, 0.001)},
         ("overexposed",),
@@ -113,9 +154,30 @@ RULES = (
     ),
     Rule(
         "unnatural_colour",
+        "altered colours",
         "The colours are off. Switch off filters and coloured lamps.",
-        {"colour_cast_deg": (80, 180)},
+        {"colour_cast_deg": (80, 180), "colourfulness": (0.02, 0.04)},  # grey has no hue to be wrong
         ("monochrome", "low_light", "overexposed"),
         1.9,
+        needs_all=True,
     ),
 )
+
+# A bundle without a model of the reading's chance keeps the rules that its score and verdict were made with.
+_EARLIER_LIMITS = {
+    "unnatural_colour": {"colour_cast_deg": (80, 180)},
+    "occlusion": {"occlusion": (0.1, 0.65)},
+    "compression": {"static_share": (0.68, 1.1), "blockiness": (0.2, 1.5), "colour_jumps_pct": (50, 500)},
+}
+EARLIER_RULES = tuple(
+    replace(rule, limits=_EARLIER_LIMITS.get(rule.code, rule.limits))
+    for rule in RULES
+    if rule.code != "backlit"
+)
+
+
+def is_hopeless(features: Features) -> bool:
+    """Without a face, or with too few frames to show every rate, nothing can be read."""
+    return (
+        features["face_width_px"] is None or (features.get("frame_rate_hz") or math.inf) < MIN_FRAME_RATE_HZ
+    )

@@ -4,16 +4,27 @@ import cv2
 import numpy as np
 
 from vqa.arrays import Array, Image
-from vqa.face.geometry import scale_of
-from vqa.face.mesh import EYES, Mesh
-from vqa.face.skin import Segmentation
-from vqa.face.tracker import Anchor
+from vqa.face.covers import COVERS, KINDS, WORN, find_covers
+from vqa.face.flow import PATCH
+from vqa.face.geometry import bounds, mapped, scale_of
+from vqa.face.mesh import EYES
+from vqa.face.skin import Segmentation, visible_mask
+from vqa.face.tracker import Anchor, Sighting
+from vqa.scan.codec import sample_blocks, sample_change, stated_quantiser
+from vqa.scan.complexion import sample_complexion
 from vqa.video import Frame
 from vqa.video.frame import Box
 
 _NAMES = """person other_faces face_width_px skin_px occlusion yaw_deg pitch_deg red green blue skin_level
 skin_highlight eye_level scene_highlight scene_contrast clipped uneven sharpness laplacian
-noise_level speckle blockiness colourfulness static_share"""
+noise_level speckle blockiness colourfulness static_share
+hand hair cloth beard headscarf glasses out_of_frame cover_chance bare_px
+backdrop_level backdrop_highlight backdrop_clipped
+eye_opening eye_middle eye_dark gloss gloss_peak
+white_red white_green white_blue whitest_red whitest_green whitest_blue lid_red lid_green lid_blue
+cheek_red cheek_green cheek_blue bare_red bare_green bare_blue shine_red shine_green shine_blue
+quantiser next_quantiser block_step chroma_grain shift_px
+luma_renewal chroma_renewal luma_held chroma_held luma_block_change chroma_block_change"""
 SAMPLE = np.dtype([("time_s", "f8"), *((name, "f4") for name in _NAMES.split())])
 # Cancels edges and ramps, and leaves white noise at its own size (Immerkaer 1996).
 _NOISE_KERNEL = np.outer([1, -2, 1], [1, -2, 1]).astype("f4") / 6
@@ -61,10 +72,50 @@ def sample_face(anchor: Anchor, parts: Segmentation) -> dict[str, float]:
     }
 
 
+def sample_covers(frame: Frame, anchor: Anchor, face: Array) -> dict[str, float]:
+    """The share of the `face` under each kind of thing, by the learned segmenter, and the skin that is left."""
+    if not face.any():
+        return {}
+    seen = face & visible_mask(frame, anchor)
+    chances = find_covers(anchor.patch, face)[seen]
+    covering = np.isin(KINDS, COVERS)
+    covered = chances @ covering
+    # Whether a pixel is covered is decided first, so that doubt between hair and cloth does not hide both.
+    kinds = (chances * ((covered > 0.5)[:, None] == covering)).argmax(1)
+    shares = dict(zip(KINDS, np.bincount(kinds, minlength=len(KINDS)) / face.sum(), strict=True))
+    bare = seen.copy()
+    bare[seen] = kinds == KINDS.index("bare")
+    return {
+        **{kind: shares[kind] for kind in (*COVERS, *WORN)},
+        "out_of_frame": 1 - seen.sum() / face.sum(),
+        "cover_chance": covered.sum() / face.sum(),
+        "bare_px": bare.sum() * scale_of(anchor.matrix) ** 2,
+        **sample_complexion(frame, anchor, bare),
+    }
+
+
+def sample_backdrop(frame: Frame, scene: Image, anchor: Anchor) -> dict[str, float]:
+    """The light behind the person: all that lies beside the face or above it."""
+    grey = cv2.cvtColor(scene[::2, ::2], cv2.COLOR_RGB2GRAY)
+    corners = np.array(bounds(anchor.matrix, PATCH)) * len(grey) / frame.height
+    left, top, right, bottom = np.maximum(corners, 0).astype(int)
+    behind = np.ones(grey.shape, bool)
+    behind[top:, left : right + 1] = behind[bottom + 1 :] = False
+    levels = np.sort(grey[behind])
+    if len(levels) < 20:
+        return {}
+    return {
+        "backdrop_level": _rank(levels, 0.5),
+        "backdrop_highlight": _rank(levels, 0.9),
+        "backdrop_clipped": float(np.mean(levels >= 240)),
+    }
+
+
 class Detail:
     """The middle of the face in the camera's own pixels, where noise and codec blocks show."""
 
-    def __init__(self, frame: Frame, mesh: Mesh | None) -> None:
+    def __init__(self, frame: Frame, anchor: Anchor | None) -> None:
+        self._anchor, mesh = anchor, anchor.mesh if anchor else None
         half = int(min(max(0.36 * mesh.width_px, 16), 64)) if mesh else 64
         centre = mesh.extent[0] if mesh else np.array([frame.width, frame.height]) / 2
         x, y = np.clip(centre, 0, [frame.width - 1, frame.height - 1]).astype(int)
@@ -72,6 +123,7 @@ class Detail:
         self._box: Box = (left, top, min(left + 2 * half, frame.width), min(top + 2 * half, frame.height))
         self._size = (frame.width, frame.height)
         self._pixels = self._read(frame)
+        self._quantiser = stated_quantiser(frame, self._box)
 
     def sample(self) -> dict[str, float]:
         luma = self._pixels[..., 0]
@@ -82,15 +134,24 @@ class Detail:
             "noise_level": _calm_spread(fine),
             "speckle": float(np.mean(np.abs(luma - cv2.medianBlur(luma, 3)) > 50)),
             "blockiness": (_blockiness(luma) + _blockiness(luma.T)) / 2,
+            "quantiser": self._quantiser,
+            **sample_blocks(self._pixels),
         }
 
-    def compare(self, frame: Frame) -> dict[str, float]:
+    def compare(self, frame: Frame, sighting: Sighting | None) -> dict[str, float]:
         """How the next frame differs. A codec that skips blocks leaves pixels exactly as they were."""
         if (frame.width, frame.height) != self._size or min(self._pixels.shape[:2]) < 18:
             return {}
-        change = self._read(frame) - self._pixels
+        pixels, shift_px = self._read(frame), np.zeros(2)
+        if self._anchor and sighting and sighting.step:
+            shift_px = mapped(sighting.matrix - self._anchor.matrix, np.array(PATCH) / 2)
+        change = pixels - self._pixels
         change -= change.mean((0, 1)).round()
-        return {"static_share": float(np.mean(cv2.blur(np.abs(change).sum(2), (4, 4)) < 0.2))}
+        return {
+            "static_share": float(np.mean(cv2.blur(np.abs(change).sum(2), (4, 4)) < 0.2)),
+            "next_quantiser": stated_quantiser(frame, self._box),
+            **sample_change(self._pixels, pixels, shift_px),
+        }
 
     def _read(self, frame: Frame) -> Array:
         return cv2.cvtColor(frame.crop(self._box), cv2.COLOR_RGB2YCrCb).astype("f4")

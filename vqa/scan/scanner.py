@@ -11,12 +11,11 @@ import numpy as np
 from vqa.arrays import Array, Image, Progress
 from vqa.face.flow import PATCH
 from vqa.face.geometry import bounds
-from vqa.face.mesh import Mesh
 from vqa.face.skin import Segmenter, segment_by_colour
-from vqa.face.tracker import FaceTracker, Sighting
+from vqa.face.tracker import Anchor, FaceTracker, Sighting
 from vqa.scan.extras import make_recorder
 from vqa.scan.record import CELLS_PER_SIDE, FRAME, Scan
-from vqa.scan.samples import SAMPLE, Detail, sample_face, sample_scene
+from vqa.scan.samples import SAMPLE, Detail, sample_backdrop, sample_covers, sample_face, sample_scene
 from vqa.scan.scene import Scene, SceneReader, grid_means
 from vqa.threads import decoder_threads, read_ahead, without_opencv_pool
 from vqa.video import Frame, Video
@@ -57,10 +56,11 @@ class Scanner:
             self._extras[name].append(recorder.blank)
         if scene:
             row["blocks"], row["change"] = scene.blocks, scene.change
+            sighting = self._tracker.track(frame)
             if self._detail:
-                self._samples[-1] |= self._detail.compare(frame)
+                self._samples[-1] |= self._detail.compare(frame, sighting)
                 self._detail = None
-            if sighting := self._tracker.track(frame):
+            if sighting:
                 self._add_face(frame, sighting, scene.image, row)
             elif not self._samples or frame.time_s - self._samples[-1]["time_s"] > _FACELESS_SAMPLE_STEP_S:
                 self._add_sample(frame, scene.image, None, {})
@@ -94,7 +94,8 @@ class Scanner:
         elif anchor:
             parts = self._segmenter(frame, anchor)
             followed = self._cells.restart(anchor.patch, parts.skin, followed)
-            self._add_sample(frame, scene, anchor.mesh, sample_face(anchor, parts))
+            found = sample_face(anchor, parts) | sample_covers(frame, anchor, parts.face)
+            self._add_sample(frame, scene, anchor, found | sample_backdrop(frame, scene, anchor))
         for name, recorder in self._recorders.items():
             self._extras[name][-1] = recorder.add(frame, sighting)
         box = np.divide(bounds(sighting.matrix, PATCH), self._size * 2)
@@ -102,8 +103,8 @@ class Scanner:
         row["motion"], row["strain"] = sighting.motion, step.strain if step else np.nan
         row["cells"], row["cell_skin"] = followed, self._cells.skin_share
 
-    def _add_sample(self, frame: Frame, scene: Image, mesh: Mesh | None, face: dict[str, float]) -> None:
-        subject, self._detail = self._tracker.subject, Detail(frame, mesh)
+    def _add_sample(self, frame: Frame, scene: Image, anchor: Anchor | None, face: dict[str, float]) -> None:
+        subject, self._detail = self._tracker.subject, Detail(frame, anchor)
         about = {"time_s": frame.time_s, "person": subject.person, "other_faces": subject.other_faces}
         self._samples.append(about | face | sample_scene(scene) | self._detail.sample())
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from vqa.arrays import Array
 from vqa.quality.features import Features
-from vqa.quality.metrics import Neighbours, QualityModel, Scaler, WeightedSum
+from vqa.quality.metrics import Neighbours, QualityModel, WeightedSum
+from vqa.quality.scaler import Scaler
 from vqa.training.export import from_sklearn, from_xgboost
 
 
@@ -21,11 +22,12 @@ class Input(NamedTuple):
 INPUTS = {
     "face_width_px": Input("resolution", -1, 1),
     "skin_px": Input("resolution", -1, 1),
+    "bare_skin_px": Input("resolution", -1, 100),
     "frame_rate_hz": Input("frame_rate", -1, 1),
     "frozen_share": Input("frame_rate", 1),
     "timestamp_jitter": Input("frame_rate", 1, 0.2),
     "face_duration_s": Input("duration", -1, 1),
-    "occlusion": Input("occlusion", 1),
+    "covered_share": Input("occlusion", 1),
     "motion_mean_widths_per_s": Input("motion", 1, 0.01),
     "motion_spread_widths_per_s": Input("motion", 1, 0.01),
     "motion_peak_widths_per_s": Input("motion", 1, 0.03),
@@ -51,7 +53,20 @@ INPUTS = {
     "flicker_pct": Input("illumination", 1, 0.05),
     "colour_jumps_pct": Input("compression", 1, 2),
     "static_share": Input("compression", 1, 0.05),
-    "blockiness": Input("compression", 1, 0.05),
+    "block_step": Input("compression", 1, 0.1),
+    "quantiser": Input("compression", 1),
+    "smallest_change_pct": Input("compression", 1, 0.05),
+    "luma_renewal": Input("compression", -1, 0.1),
+    "chroma_renewal": Input("compression", -1, 0.05),
+    "luma_held_share": Input("compression", 1, 0.05),
+    "chroma_held_share": Input("compression", 1, 0.05),
+    "luma_floor_pct": Input("noise", 1, 0.003),
+    "chroma_floor_pct": Input("noise", 1, 0.003),
+    "luma_halves_pct": Input("motion", 1, 0.005),
+    "chroma_halves_pct": Input("noise", 1, 0.005),
+    "off_blood_pct": Input("noise", 1, 0.003),
+    "expected_pulse_pct": Input("pulse_strength", -1, 0.01),
+    "expected_snr_db": Input("noise", -1),
 }
 # Past these, more does not help. Noise adds false detail, and must not be rewarded as sharpness.
 _ENOUGH = {"frame_rate_hz": 30, "sharpness": 3.2, "colourfulness": 0.3, "face_duration_s": 20}
@@ -70,9 +85,9 @@ def fit_quality(rows: Sequence[Features], targets: Array, rises: Mapping[str, fl
     )
 
 
-def fit_scaler(rows: Sequence[Features], targets: Array) -> Scaler:
-    names, count = np.array(list(INPUTS)), len(INPUTS)
-    floors, worse = np.array([(item.floor, item.worse) for item in INPUTS.values()]).T
+def fit_scaler(rows: Sequence[Features], targets: Array, inputs: Mapping[str, Input] = INPUTS) -> Scaler:
+    names, count = np.array(list(inputs)), len(inputs)
+    floors, worse = np.array([(item.floor, item.worse) for item in inputs.values()]).T
     plain = Scaler(names, floors, np.zeros(count), np.ones(count), np.zeros(count))
     known = [column[np.isfinite(column)] for column in plain.unscaled(rows).T]
     ranges: Array = np.array(

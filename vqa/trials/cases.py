@@ -21,7 +21,7 @@ from vqa.scan.extras import THUMBNAILS, TRACKS
 from vqa.trials.degraded import DegradedVideo, degrade_video
 
 # Raise this when a scan of the same video would differ, so that cached ones are made again.
-SCAN_VERSION = 1
+SCAN_VERSION = 2
 # Larger pictures of a face are never stored.
 _CACHED_EXTRAS = {THUMBNAILS, TRACKS}
 

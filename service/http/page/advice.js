@@ -5,7 +5,7 @@ import { precheck } from "./service.js";
 
 const EVERY_S = 1;
 const FACE = ["no_face", "several_faces", "small_face", "head_turned", "occlusion"];
-const LIGHT = ["low_light", "overexposed", "uneven_light", "unsteady_light", "unnatural_colour"];
+const LIGHT = ["low_light", "backlit", "overexposed", "uneven_light", "unsteady_light", "unnatural_colour"];
 const CHECKS = {
   Face: (code) => FACE.includes(code),
   Light: (code) => LIGHT.includes(code),

@@ -1,0 +1,104 @@
+"""Fitting `reading_chance` to whether `measure` was `ok`."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from vqa.arrays import Array
+from vqa.quality.chance import ChanceModel, Logistic, harm, terms
+from vqa.quality.features import Features
+from vqa.quality.rules import RULES, is_hopeless
+from vqa.signals.windows import MIN_DURATION_S
+from vqa.training.fit_quality import INPUTS, Input, fit_scaler
+from vqa.trials.splits import person_folds
+
+_VIDEO_INPUTS = INPUTS | {"face_share": Input("duration", -1)}
+_IN_A_PICTURE = """face_width_px skin_px bare_skin_px covered_share skin_level face_light clipped_share uneven_light
+colourfulness colour_cast_deg sharpness noise_level speckle_share block_step expected_pulse_pct"""
+_PICTURE_INPUTS = {name: INPUTS[name] for name in _IN_A_PICTURE.split()}
+_UNSEEN_IN_A_PICTURE = ("motion", "unsteady_light", "low_frame_rate", "compression")
+_LEAST_OF_EACH = 20  # recordings that were read, and that were not
+_FOLDS = 4
+_RIDGE = 1.0
+# In log-odds per unit of severity: what a fault is taken to cost until the recordings show otherwise.
+_PRIOR_COST, _PRIOR_PULL = 1.5, 6.0
+
+
+def fit_chance(
+    rows: Sequence[Features],
+    ok: Sequence[bool] | Array,
+    people: Sequence[str],
+    previews: Sequence[Sequence[Features]] = (),
+) -> ChanceModel | None:
+    """`previews` holds, for each row, what its first seconds showed. None if the rows are too few to fit on."""
+    usable = [index for index, row in enumerate(rows) if _is_readable(row)]
+    rows, read, people = [rows[i] for i in usable], np.array(ok, float)[usable], [people[i] for i in usable]
+    previews = [previews[index] if previews else () for index in usable]
+    if min(read.sum(), len(read) - read.sum()) < _LEAST_OF_EACH or len(set(people)) < _FOLDS:
+        return None
+    severities = np.array([[rule.severity(row) for rule in RULES] for row in rows])
+    steady = severities[:, [rule.code in _UNSEEN_IN_A_PICTURE for rule in RULES]].max(1) < 1
+    steady &= [row["face_duration_s"] >= 2 * MIN_DURATION_S for row in rows]
+    if steady.sum() < _LEAST_OF_EACH:
+        steady[:] = True
+    priors = np.full(len(RULES), _PRIOR_COST)
+    costs = _regress(harm(severities), read, priors, _PRIOR_PULL)[0]
+    return ChanceModel(
+        _fit_logistic(rows, read, _VIDEO_INPUTS),
+        _fit_logistic([rows[index] for index in np.flatnonzero(steady)], read[steady], _PICTURE_INPUTS),
+        *_calibrate(rows, read, person_folds(people, _FOLDS), previews),
+        {rule.code: round(float(cost), 4) for rule, cost in zip(RULES, costs, strict=True)},
+    )
+
+
+def _is_readable(row: Features) -> bool:
+    return not is_hopeless(row) and (row["face_duration_s"] or 0) >= MIN_DURATION_S - 0.5
+
+
+def _fit_logistic(rows: Sequence[Features], read: Array, inputs: Mapping[str, Input]) -> Logistic:
+    scaler = fit_scaler(rows, 1 - read, inputs)
+    table = terms(scaler, rows)
+    priors, pulls = np.zeros(table.shape[1]), np.full(table.shape[1], _RIDGE)
+    priors[-1], pulls[-1] = 2 * _PRIOR_COST, _PRIOR_PULL
+    return Logistic(scaler, *_regress(table, read, priors, pulls))
+
+
+def _calibrate(
+    rows: Sequence[Features], read: Array, folds: Array, previews: Sequence[Sequence[Features]]
+) -> tuple[Array, Array]:
+    """Platt's scaling for recordings and for previews, on log-odds from models that never saw the person."""
+    pairs: tuple[list[tuple[float, float]], ...] = ([], [])
+    for fold in np.unique(folds):
+        model = _fit_logistic(
+            [rows[i] for i in np.flatnonzero(folds != fold)], read[folds != fold], _VIDEO_INPUTS
+        )
+        for index in np.flatnonzero(folds == fold):
+            whole, *parts = model.log_odds(
+                [rows[index], *filter(lambda row: not is_hopeless(row), previews[index])]
+            )
+            pairs[0].append((whole, read[index]))
+            pairs[1].extend((part, read[index]) for part in parts)
+    lines = []
+    for log_odds, outcomes in (np.transpose(pairs[0]), np.transpose(pairs[1] or pairs[0])):
+        (slope,), offset = _regress(-log_odds[:, None], outcomes, np.ones(1), 1.0)
+        lines.append(np.array([slope, offset]))
+    return lines[0], lines[1]
+
+
+def _regress(table: Array, read: Array, priors: Array, pulls: Array | float) -> tuple[Array, float]:
+    """The weights and offset of a logistic regression in which no column may raise the odds."""
+    from scipy.optimize import minimize
+    from scipy.special import expit
+
+    def loss(values: Array) -> tuple[float, Array]:
+        weights, offset = values[:-1], values[-1]
+        log_odds, apart = offset - table @ weights, weights - priors
+        misses = expit(log_odds) - read
+        total = np.sum(np.logaddexp(0, log_odds) - read * log_odds) + np.sum(pulls * apart**2) / 2
+        return total + 0.005 * offset**2, np.append(
+            pulls * apart - misses @ table, misses.sum() + 0.01 * offset
+        )
+
+    bounds = [(0, None)] * len(priors) + [(None, None)]
+    fitted = minimize(loss, np.append(priors, 0), jac=True, method="L-BFGS-B", bounds=bounds).x
+    return fitted[:-1], float(fitted[-1])
