@@ -173,7 +173,8 @@ def screen_by_vif(table: Array) -> list[int]:
     kept = np.flatnonzero(table.std(0) > 1e-9).tolist()
     while len(kept) > 1:
         inflation = np.diag(np.linalg.inv(np.corrcoef(table[:, kept].T) + 1e-9 * np.eye(len(kept))))
-        if inflation.max() <= _MOST_VIF:
+        # As in adjusted R squared: on few rows, even unrelated columns explain much of each other.
+        if inflation.max() * max(len(table) - len(kept), 1) / (len(table) - 1) <= _MOST_VIF:
             break
         del kept[int(inflation.argmax())]
     return kept

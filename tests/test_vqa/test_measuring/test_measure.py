@@ -51,7 +51,7 @@ def test_the_json_has_the_documented_shape(pulse_video):
             "interval_bpm": list(result.interval_bpm),
         }
     ]
-    assert described["quality"].keys() == {"score", "ws_qm", "ml_qm", "factors", "features"}
+    assert described["quality"].keys() == {"score", "reading_chance", "ws_qm", "ml_qm", "factors", "features"}
     assert (described["calibration"]["source"], described["calibration"]["subjects"]) == ("simulated", 0)
     assert "Not a medical device" in described["notice"]
     assert described["quality"] == vqa.precheck(pulse_video).to_dict()["quality"]

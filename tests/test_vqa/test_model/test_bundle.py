@@ -58,7 +58,7 @@ def test_ws_qm_follows_its_prior_on_few_data_and_the_data_on_many():
 
     def blur_against_occlusion(count):
         scaled = rng.random((count, len(INPUTS))) * 0.3
-        targets = 0.5 * scaled[:, column("sharpness")] + 0.5 * scaled[:, column("occlusion")]
+        targets = 0.5 * scaled[:, column("sharpness")] + 0.5 * scaled[:, column("covered_share")]
         fitted = fit_weighted_sum(scaled, targets, {"occlusion": 9, "blur": 1, "noise": -2})
         priors, weights = (
             {name: values[fitted.factors == name].sum() for name in fitted.factors}
