@@ -1,6 +1,8 @@
 """The entry point: gathers the subcommands and turns our errors into one line and exit status 2."""
 
+import errno
 import importlib
+import os
 import pkgutil
 import sys
 from typing import Annotated
@@ -48,4 +50,11 @@ def main(arguments: list[str] | None = None) -> None:
         build_app()(arguments, prog_name="vqa")
     except VqaError as error:
         typer.echo(f"error: {printable(str(error))}", err=True)
+        sys.exit(2)
+    except OSError as error:
+        if error.errno != errno.ENOSPC:
+            raise
+        # Python would try again to write what is left of stdout as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        typer.echo("error: The disk is full, so the output is incomplete. Free some space.", err=True)
         sys.exit(2)

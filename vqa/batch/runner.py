@@ -48,7 +48,7 @@ class Runner:
 
     def __enter__(self) -> Self:
         if self._scheduler is not None:
-            self._client = self._open.enter_context(connected(self._scheduler, self._timeout_s))
+            self._client = self._open.enter_context(connected(str(self._scheduler), self._timeout_s))
         return self
 
     def __exit__(self, *error: object) -> None:
@@ -69,17 +69,13 @@ class Runner:
     def _outcomes(
         self, function: Callable[..., Any], jobs: Sequence[Job]
     ) -> Generator[tuple[int, Any], None, None]:
-        packed = (cloudpickle.dumps(partial(function, *job)) for job in jobs)
-        try:
-            first = list(islice(packed, 1))
-        except (TypeError, ValueError, RuntimeError, pickle.PicklingError) as error:
-            if self._workers != 1:
-                raise ParameterError(
-                    f"The backend or the data cannot be sent to another process ({error}). Pass --workers 1."
-                ) from None
-            yield from enumerate(function(*job) for job in jobs)
-            return
-        numbered = enumerate(job for part in (first, packed) for job in part)
+        if self._workers == 1 and jobs:
+            try:
+                _packed(function, jobs[0])
+            except ParameterError:
+                yield from enumerate(function(*job) for job in jobs)
+                return
+        numbered = enumerate(_packed(function, job) for job in jobs)
         if self._client:
             replies = run_on_cluster(numbered, client=self._client, timeout_s=self._timeout_s)
         else:
@@ -105,6 +101,15 @@ class Runner:
                 if sent:  # stopped early, so the watchers must not wait for their children
                     end_run(self._run)
                     self._run = uuid.uuid4().hex
+
+
+def _packed(function: Callable[..., Any], job: Job) -> bytes:
+    try:
+        return cloudpickle.dumps(partial(function, *job))
+    except (TypeError, ValueError, RuntimeError, pickle.PicklingError) as error:
+        raise ParameterError(
+            f"The backend or the data cannot be sent to another process ({error}). Pass --workers 1."
+        ) from None
 
 
 # A number of processes, None for one per core, or a runner that several calls share.

@@ -65,6 +65,8 @@ class DegradedCopies(Result):
         )
 
     def _headline(self) -> str:
+        if self.path is None:
+            return f"{self.recipes[0]}: nothing was written; read it from .video"
         return f"{len(self.rows)} degraded video(s) written, under {len(self.recipes)} condition(s)"
 
     def _remarks(self) -> list[str]:
@@ -107,6 +109,12 @@ def degrade(
     conditions = _conditions(apply, recipe, grid, seed)
     recipes, runner = list(conditions.values()), Runner(workers, scheduler, timeout_s)
     place, sheet = optional_path(output, "output"), optional_path(contact_sheet, "contact sheet")
+    if (
+        frame_rate_hz is not None
+        and isinstance(source, list)
+        and all(isinstance(item, np.ndarray) for item in source)
+    ):
+        raise ParameterError("Frames must be one array. Pass np.stack(frames).")
     if is_path(source):
         source = as_path(source, "source")
         for path in filter(None, (place, sheet)):

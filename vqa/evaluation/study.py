@@ -103,9 +103,12 @@ def study(
         raise ParameterError(f"The limit must be at least 1 recording, not {limit!r}.")
     output, model = as_path(output, "output"), optional_path(model, "model")
     conditions, bundle = study_conditions(texts(grid), texts(apply)), load_bundle(model)
-    names = [backend] if isinstance(backend, str) or callable(backend) else backend or list(BUILT_IN)
+    names: list[Any] = (
+        list(backend) if isinstance(backend, list | tuple | set) else [backend] if backend else []
+    )
     plan = Plan(
-        [find_backend(name, bundle.networks) for name in dict.fromkeys(names)], optional_path(cache, "cache")
+        [find_backend(name, bundle.networks) for name in dict.fromkeys(names or BUILT_IN)],
+        optional_path(cache, "cache"),
     )
     recordings = spread(selected(recordings_of(dataset)[0], only), limit)
     reader_ids = [float(reader.ranker.values.sum()) for reader in bundle.readers.values()]
@@ -145,7 +148,7 @@ def study(
     rows = _with_guesses(rows)
     if not rows:
         raise DatasetError(
-            f"No recording has both a video and a reference rate. {skipped[0] if skipped else ''}"
+            f"No recording has both a video and a reference rate. {skipped[0] if skipped else 'Add some that do.'}"
         )
     used = len({row["id"] for row in rows})
     result = Study(

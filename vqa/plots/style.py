@@ -55,6 +55,7 @@ def chart(path: Path | None, size: tuple[float, float], *, overwrite: bool = Fal
 
 def bars(axes: Axes, values: Mapping[str, float], title: str, unit: str) -> None:
     """One labelled bar for each name, from the top down."""
+    values = values or {"none": 0}
     drawn = axes.barh(range(len(values)), list(values.values()), 0.6)
     axes.bar_label(drawn, fmt="%g", padding=3)
     axes.set_yticks(range(len(values)), [name.replace("_", " ") for name in values])
@@ -64,3 +65,5 @@ def bars(axes: Axes, values: Mapping[str, float], title: str, unit: str) -> None
     )
     axes.grid(False, axis="y")
     axes.margins(x=0.12)
+    if not any(values.values()):
+        axes.set_xlim(0, 1)

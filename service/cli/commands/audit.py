@@ -1,8 +1,4 @@
-import sys
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from datetime import timedelta
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,9 +7,8 @@ import typer
 import vqa
 from service.cli import batch
 from service.cli.options import Backend, ConfidenceLevel, Json, Model, Segformer, Tolerance, Workers
-from service.cli.terminal import print_json, print_table, printable
+from service.cli.terminal import print_json, print_table, printable, progress_bar
 
-_LOG_EVERY_S = 30
 _MOST_LINES = 8
 
 
@@ -43,8 +38,13 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Find which recordings of a dataset are fit for use, and whom it leaves out."""
-    stages: list[str] = []
-    with _progress() as progress:
+    bar, reports = ExitStack(), []
+
+    def begin(stage: str) -> None:
+        bar.close()
+        reports.append(bar.enter_context(progress_bar(stage)))
+
+    with bar:
         result = vqa.audit_dataset(
             dataset,
             output,
@@ -60,48 +60,13 @@ def command(
             timeout_s=timeout_s,
             retry_errors=retry_errors,
             overwrite=overwrite,
-            progress=lambda done, total: progress(stages[-1], done, total),
-            on_stage=stages.append,
+            progress=lambda done, total: reports[-1](done, total),
+            on_stage=begin,
         )
     if as_json:
         print_json(result.summary)
     else:
         _print_summary(result.summary, result.examined, output)
-
-
-@contextmanager
-def _progress() -> Iterator[Callable[[str, float, float | None], None]]:
-    """A bar on a terminal. An audit also runs for hours into a log, which gets a line now and then."""
-    if sys.stderr.isatty():
-        from rich.console import Console
-        from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
-
-        # One recording may take minutes, so the time left needs a long memory.
-        columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn(), "left")
-        with Progress(
-            *columns, console=Console(stderr=True), transient=True, speed_estimate_period=3600
-        ) as bar:
-            task = bar.add_task("Listing", total=None)
-            yield (
-                lambda stage, done, total: (
-                    bar.update(task, completed=done)
-                    if done
-                    else bar.reset(task, total=total, description=stage)
-                )
-            )
-        return
-    started_s = logged_s = time.monotonic()
-
-    def log(stage: str, done: float, total: float | None) -> None:
-        nonlocal started_s, logged_s
-        now_s = time.monotonic()
-        if not done:
-            started_s = logged_s = now_s
-        elif total and done < total and now_s - logged_s >= _LOG_EVERY_S:
-            logged_s, left = now_s, timedelta(seconds=round((now_s - started_s) * (total - done) / done))
-            typer.echo(f"{stage}: {done:.0f} of {total:.0f}, about {left} left.", err=True)
-
-    yield log
 
 
 def _print_summary(summary: dict[str, Any], examined: int, output: Path) -> None:

@@ -41,7 +41,8 @@ def command(
         bool, typer.Option("--list", help="List the degradations, or with --grid its conditions.")
     ] = False,
     frame_rate_hz: Annotated[
-        float | None, typer.Option(help="Read VIDEO as a folder of pictures at this rate.")
+        float | None,
+        typer.Option(help="Read VIDEO as one video filmed at this rate: a folder of pictures, or a file."),
     ] = None,
     workers: options.Workers = None,
     scheduler: batch.Scheduler = None,

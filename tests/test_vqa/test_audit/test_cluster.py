@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from tests.test_vqa.test_audit import trouble
+from vqa.batch import Runner, run_jobs
 from vqa.batch.cluster import connected, run_on_cluster
 from vqa.errors import VqaError
 
@@ -56,6 +57,11 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_result(dask, audited, home
         done = trouble.stalling_audit(home / "data", home / "out", flag, "clips/wall.mp4", scheduler=address)
     assert done.examined == 5 and results(home / "out") == results(audited / "out")
     trouble.wait_for(lambda: trouble.has_ended(killed.result()))
+    with Runner(scheduler=address) as runner:
+        assert list(run_jobs(divmod, [(7, 2), (1, 0)], workers=runner, if_lost=lambda *_: "lost")) == [
+            (3, 1),
+            "lost",
+        ]
     (survivor,) = workers.values()
     assert not psutil.Process(survivor.pid).children()
 

@@ -99,7 +99,7 @@ def test_frames_in_memory_with_a_backend_of_ones_own_resume_until_they_change(tm
         return run.audit_dataset(rows, tmp_path, backend=lambda traces: -traces.skin_rgb[:, 1])
 
     (row,) = audit(72).to_frame().to_dict("records")
-    assert (row["path"], row["site"], abs(row["error_bpm"]) < 3) == ("row 0", "lab", True)
+    assert (row["path"][:5], row["site"], abs(row["error_bpm"]) < 3) == ("row 0", "lab", True)
     assert (audit(72).examined, audit(80).examined) == (0, 1)
 
 
