@@ -1,4 +1,4 @@
-"""Print each direct dependency of pyproject.toml, pinned to its stated minimum, as constraints for pip."""
+"""Print each direct dependency of pyproject.toml, pinned to its stated minimum, as requirements for pip."""
 
 import re
 import sys
