@@ -143,8 +143,8 @@ def read_stream(
     stamp_faults: set[str] | None = None,
 ) -> Iterator[Frame]:
     """The frames of an open stream, by its stamps unless a `timer` is given. Damage is noted in `video.faults`."""
-    stream.thread_type = "AUTO"
-    stream.thread_count = decoder_threads()
+    stream.codec_context.thread_type = "AUTO"
+    stream.codec_context.thread_count = decoder_threads()
     if stream.codec_context.name == "h264":
         stream.codec_context.options["export_side_data"] = "venc_params"
     stamp_faults = video.faults if stamp_faults is None else stamp_faults

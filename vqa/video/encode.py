@@ -66,12 +66,12 @@ def write_video(
                 rate = Fraction(1 / step_s).limit_denominator(1001)
                 stream = container.add_stream(encoding.codec, rate, dict(encoding.options))
                 assert isinstance(stream, av.VideoStream)
-                stream.width, stream.height, stream.pix_fmt = width, height, encoding.pixel_format
-                stream.time_base = stream.codec_context.time_base = _TIME_BASE
-                stream.thread_count = decoder_threads()
+                encoder = stream.codec_context
+                encoder.width, encoder.height, encoder.pix_fmt = width, height, encoding.pixel_format
+                stream.time_base = encoder.time_base = _TIME_BASE
+                encoder.thread_count = decoder_threads()
                 if encoding.pixel_format.startswith("yuv"):
-                    stream.codec_context.colorspace = _BT601
-                    stream.codec_context.color_range = _LIMITED_RANGE
+                    encoder.colorspace, encoder.color_range = _BT601, _LIMITED_RANGE
                 reformatter = VideoReformatter()
                 for time_s, image in chain(head, rest):
                     picture = reformatter.reformat(

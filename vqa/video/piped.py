@@ -58,13 +58,15 @@ def pipe_video(frames: Iterable[tuple[float, Image]], crf: int) -> Iterator[byte
     """MPEG-TS of H.264 that holds no frame back. The frames are RGB, of one even size."""
     written: list[bytes] = []
     with av.open(_Sink(written.append), "w", "mpegts", container_options={"flush_packets": "1"}) as container:
-        stream = container.add_stream("libx264", 30, {"crf": str(crf), "preset": "veryfast", "tune": "zerolatency"})
+        stream = container.add_stream(
+            "libx264", 30, {"crf": str(crf), "preset": "veryfast", "tune": "zerolatency"}
+        )
         stream.time_base = stream.codec_context.time_base = _TIME_BASE
         stream.codec_context.colorspace, stream.codec_context.color_range = _BT601, _LIMITED_RANGE
-        stream.thread_count, last = 1, -1
+        stream.codec_context.thread_count, last = 1, -1
         for time_s, image in frames:
             if last < 0:
-                stream.height, stream.width = image.shape[:2]
+                stream.codec_context.height, stream.codec_context.width = image.shape[:2]
             picture = av.VideoFrame.from_ndarray(np.ascontiguousarray(image), format="rgb24")
             picture.time_base = _TIME_BASE
             picture.pts = last = max(round(time_s / _TIME_BASE), last + 1)

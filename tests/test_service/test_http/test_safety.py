@@ -19,7 +19,7 @@ def blank_video(times_s, side_px=32, container="matroska", codec="libx264"):
     data = io.BytesIO()
     with av.open(data, "w", format=container) as output:
         stream = output.add_stream(codec, 25, {"preset": "ultrafast"} if codec == "libx264" else {})
-        stream.width = stream.height = side_px
+        stream.codec_context.width = stream.codec_context.height = side_px
         stream.codec_context.time_base = Fraction(1, 1000)
         for time_s in times_s:
             frame = av.VideoFrame.from_ndarray(np.zeros((side_px, side_px, 3), "u1"), format="rgb24")

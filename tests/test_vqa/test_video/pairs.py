@@ -58,7 +58,11 @@ def write_pair(path, container, codec, slots, b_frames=0, options=None):
             stream = output.add_stream(
                 codec, RATE_HZ, {key: text.format(bf=b_frames) for key, text in options.items()}
             )
-            (stream.width, stream.height), stream.pix_fmt, stream.thread_count = size, layout, 1
+            (
+                (stream.codec_context.width, stream.codec_context.height),
+                stream.codec_context.pix_fmt,
+                stream.codec_context.thread_count,
+            ) = size, layout, 1
             for slot, picture in zip(slots, _pictures(size, layout), strict=True):
                 picture.pts, picture.time_base = slot, Fraction(1, RATE_HZ)
                 output.mux(stream.encode(picture))

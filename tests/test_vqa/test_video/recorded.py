@@ -37,9 +37,9 @@ def write(
     ) as output:
         leading = before(output) if before else None
         stream = output.add_stream(codec, header_hz, dict(options))
-        stream.height, stream.width = pairs[0][1].shape[:2]
-        stream.pix_fmt, stream.time_base, stream.codec_context.time_base = layout, tick, tick
-        stream.thread_count = 1
+        stream.codec_context.height, stream.codec_context.width = pairs[0][1].shape[:2]
+        stream.codec_context.pix_fmt, stream.time_base, stream.codec_context.time_base = layout, tick, tick
+        stream.codec_context.thread_count = 1
         if space:
             stream.codec_context.colorspace, stream.codec_context.color_range = space, 1 + full_range
         if prepare:
@@ -78,7 +78,7 @@ def add_sound(container):
 
 def add_cover(container):
     stream = container.add_stream("mjpeg", 1)
-    stream.width, stream.height, stream.pix_fmt = 64, 64, "yuvj420p"
+    stream.codec_context.width, stream.codec_context.height, stream.codec_context.pix_fmt = 64, 64, "yuvj420p"
     stream.disposition = av.stream.Disposition.attached_pic
     return lambda: stream.encode(av.VideoFrame.from_ndarray(np.zeros((64, 64, 3), "u1"), format="rgb24"))
 

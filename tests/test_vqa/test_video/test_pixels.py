@@ -21,7 +21,10 @@ def first(source, **settings):
 def write_words(path, images, layout):
     with av.open(str(path), "w") as file:
         stream = file.add_stream("ffv1" if layout == "gray16le" else "png", 20)
-        (stream.height, stream.width), stream.pix_fmt = images[0].shape[:2], layout
+        (stream.codec_context.height, stream.codec_context.width), stream.codec_context.pix_fmt = (
+            images[0].shape[:2],
+            layout,
+        )
         for image in images:
             file.mux(stream.encode(av.VideoFrame.from_ndarray(image, format=layout)))
         file.mux(stream.encode(None))

@@ -174,3 +174,11 @@ def test_an_unusable_file_gets_one_line_and_status_2(name, cli, tmp_path):
     status, output, error = cli("measure", tmp_path / name, "--json")
     assert (status, output, error.count("\n")) == (2, "", 1)
     assert cause in error
+
+
+def test_a_tag_that_is_not_utf8_does_no_harm(tmp_path):
+    path = write(
+        tmp_path / "a.avi", frames()[:3], before=lambda file: file.metadata.update(title="cafe noir")
+    )
+    path.write_bytes(path.read_bytes().replace(b"cafe noir", b"caf\xe9 noir"))
+    assert (b"caf\xe9" in path.read_bytes(), len(list(open_video(path)))) == (True, 3)
