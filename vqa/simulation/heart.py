@@ -13,6 +13,8 @@ from vqa.references.reference import Reference
 from vqa.simulation.wander import log_uniform, wander
 from vqa.tables.table import read_table
 
+# How much a beat darkens R, G and B, relative to green (de Haan and van Leest 2014).
+BLOOD_COLOUR = np.array([0.43, 1.0, 0.69])
 _HARMONICS = 5
 
 

@@ -10,10 +10,9 @@ import numpy as np
 from vqa.arrays import Array, Image
 from vqa.face.flow import PATCH
 from vqa.references.reference import Reference
-from vqa.simulation.acting import BLOOD_COLOUR
 from vqa.simulation.codecs import make_encoding
 from vqa.simulation.footage import Footage, Skin
-from vqa.simulation.heart import Donor, make_heart
+from vqa.simulation.heart import BLOOD_COLOUR, Donor, make_heart
 from vqa.simulation.masks import blob, smooth_field
 from vqa.simulation.own_pulse import OwnPulse
 from vqa.simulation.wander import log_uniform

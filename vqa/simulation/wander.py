@@ -32,3 +32,13 @@ def rhythm(rng: np.random.Generator, times_s: Array, rate_hz: float, unsteadines
 
 def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+
+def holds(rng: np.random.Generator, times_s: Array, per_s: float, change_s: float) -> Array:
+    """A level of about unit size that is held, and now and then changes within about `change_s`."""
+    starts_s = rng.uniform(times_s[0], times_s[-1], rng.poisson(per_s * np.ptp(times_s)))
+    levels = rng.standard_normal(len(starts_s) + 1) * (rng.random(len(starts_s) + 1) < 0.7)
+    total = np.full_like(times_s, levels[0])
+    for start_s, step in zip(np.sort(starts_s), np.diff(levels), strict=True):
+        total += step * (1 + np.tanh((times_s - start_s) / (change_s * rng.uniform(0.6, 1.8)))) / 2
+    return total
