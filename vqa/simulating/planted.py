@@ -2,25 +2,30 @@
 
 import json
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cache
+from numbers import Real
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from vqa.datasets import write_reference
+from vqa.batch import heartbeat
+from vqa.datasets import Recording, write_reference
+from vqa.display import Rows
+from vqa.errors import ParameterError, VideoError, check_option
 from vqa.files import write_json
 from vqa.scan import scan_video
+from vqa.simulating.folder import FORMAT_VERSION
+from vqa.simulation.codecs import CODECS
 from vqa.simulation.footage import Footage, read_footage
 from vqa.simulation.heart import Donor
 from vqa.simulation.own_pulse import OwnPulse, find_own_pulse
 from vqa.simulation.planting import PlantedClip, draw_planting
 
-FORMAT_VERSION = 2
 AMPLITUDES_PCT = (0.15, 0.3, 0.5)
 DURATION_S = 20.0
+_MAX_AMPLITUDE_PCT = 5.0
 
 
 @dataclass(frozen=True)
@@ -28,39 +33,80 @@ class Copies:
     """What is made of each video."""
 
     clips: int  # per amplitude
-    amplitudes_pct: Sequence[float] = AMPLITUDES_PCT
-    duration_s: float = DURATION_S
-    codec: str = "h264"
-    crf: float | None = None  # drawn for each clip, if not given
-    seed: int = 0
-    donors: Sequence[Donor] = ()
+    amplitudes_pct: Sequence[float]
+    duration_s: float
+    codec: str
+    crf: float | None  # drawn for each clip, if not given
+    seed: int
+    donors: Sequence[Donor]
 
 
-def plant_video(path: Path, name: str, subject: str, copies: Copies, output: Path) -> list[dict[str, Any]]:
-    """Write the copies that are missing under `output/name`, and return the manifest's rows for all."""
+def checked_copies(
+    clips: int,
+    conditions: str,
+    amplitude_pct: float | Sequence[float] | None,
+    duration_s: float | None,
+    codec: str | None,
+    crf: float | None,
+    seed: int,
+    donors: Sequence[Donor],
+) -> Copies:
+    if conditions != "mixed":
+        raise ParameterError(
+            "A video brings its own conditions, so leave them out. For no pulse, ask for an amplitude of 0."
+        )
+    given = AMPLITUDES_PCT if amplitude_pct is None else amplitude_pct
+    sizes = list(given) if isinstance(given, Iterable) else [given]
+    if not (
+        sizes and all(isinstance(size, Real) and 0 <= float(size) <= _MAX_AMPLITUDE_PCT for size in sizes)
+    ):
+        raise ParameterError(
+            f"Ask for amplitudes from 0 to {_MAX_AMPLITUDE_PCT:g}%, not {amplitude_pct!r}. A real pulse is about 0.3."
+        )
+    if not (crf is None or (isinstance(crf, Real) and 10 <= float(crf) <= 40)):
+        raise ParameterError(
+            f"Ask for a CRF from 10 to 40, not {crf!r}. For no loss, choose the codec 'raw'."
+        )
+    check_option("codec", codec := codec or "h264", CODECS)
+    # As they are spelled in the files' names.
+    amplitudes_pct = sorted({abs(float(f"{size:g}")) for size in sizes})
+    return Copies(clips, amplitudes_pct, duration_s or DURATION_S, codec, crf and float(crf), seed, donors)
 
+
+def plant_video(name: str, recording: Recording, copies: Copies, output: Path) -> Rows | str:
+    """Write the copies that are missing under `output/name`. Returns the manifest's rows for all, or why not."""
+    try:
+        return _planted_rows(name, recording, copies, output)
+    except VideoError as error:
+        return f"{name!r} was not made. {error}"
+
+
+def _planted_rows(name: str, recording: Recording, copies: Copies, output: Path) -> Rows:
     @cache
     def tracked() -> tuple[Footage, OwnPulse]:
-        footage = read_footage(path, copies.duration_s)
+        footage = read_footage(recording.video(), copies.duration_s)
         return footage, find_own_pulse(scan_video(footage.video()))
 
+    split = {column: value for column, value in recording.metadata.items() if column.lower() == "split"}
     rows = []
     for number in range(copies.clips):
         for amplitude_pct in copies.amplitudes_pct:
             stem = f"{name}/{amplitude_pct:g}pct_{number:03d}"
             label = output / f"{stem}.json"  # written last, so it marks a finished clip
             if not (label.is_file() and (output / f"{stem}.mkv").is_file()):
+                heartbeat(extra_s=30 * copies.duration_s)
                 _write_copy(*tracked(), amplitude_pct, copies, output, stem)
             described = json.loads(label.read_text(encoding="utf-8"))
             rows.append(
                 {
                     "path": f"{stem}.mkv",
                     "reference": f"{stem}.csv",
-                    "subject": subject,
+                    "subject": recording.subject,
+                    **split,
                     "source": "planted",
                     "amplitude_pct": f"{amplitude_pct:g}",
                     "codec": copies.codec,
-                    "crf": described["planting"]["crf"],
+                    "crf": "" if copies.codec == "raw" else described["planting"]["crf"],
                     "footage": name,
                     "own_pulse": described["own_pulse"],
                 }

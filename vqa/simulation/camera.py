@@ -86,7 +86,7 @@ class _Blotches:
     def __init__(self, scene: Scene, puppet: Puppet, small: Array, rng: np.random.Generator) -> None:
         self._rng = rng
         self._size = small.shape[1::-1]
-        grain = max(log_uniform(rng, 0.08, 0.3) * puppet.width_px / COARSE_PX, 1)
+        grain = max(log_uniform(rng, 0.1, 0.35) * puppet.width_px / COARSE_PX, 1)
         self._state = rng.standard_normal((*(int(side / grain) + 2 for side in small.shape[:2]), 3), "f4")
         self._memory = float(np.exp(-1 / (scene.frame_rate_hz * log_uniform(rng, 0.06, 0.5))))
         sizes = scene.blotches * np.exp(rng.normal([-0.4, 0, 0], 0.3))

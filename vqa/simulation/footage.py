@@ -4,7 +4,6 @@ import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import takewhile
-from pathlib import Path
 
 import cv2
 import numpy as np
@@ -16,7 +15,7 @@ from vqa.face.geometry import placement
 from vqa.face.mesh import OVAL, Mesh, fit_mesh, search_meshes
 from vqa.face.tracker import FaceTracker
 from vqa.simulation.masks import blob, filled, skin_mask
-from vqa.video import Frame, Video, open_video
+from vqa.video import Frame, Video
 
 MAX_FACE_WIDTH_PX = 220
 _MIN_FACE_SHARE = 0.5  # of the frames
@@ -53,9 +52,8 @@ class Footage:
         return Video.from_frames(lambda: zip(self.times_s, self.images, strict=True))
 
 
-def read_footage(path: Path, first_s: float) -> Footage:
+def read_footage(video: Video, first_s: float) -> Footage:
     """The start of a video, cut down to the face and its surroundings, and shrunk if the face is large."""
-    video = open_video(path)
 
     def frames() -> Iterator[Frame]:
         return takewhile(lambda frame: frame.time_s < first_s - 1e-6, video)
@@ -70,7 +68,7 @@ def read_footage(path: Path, first_s: float) -> Footage:
         if np.mean([skin is not None for skin in skins]) >= _MIN_FACE_SHARE:
             return Footage(times_s, images, skins)
     raise VideoError(
-        f"A face is in view for under half of {str(path)!r}, so no pulse can be planted. Use another video."
+        "A face is in view for under half of the video, so no pulse can be planted. Use another."
     )
 
 

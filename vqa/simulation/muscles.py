@@ -30,13 +30,14 @@ MUSCLES = (
     Muscle((200,), (0.14, 0.09), (0.0, -0.03), 0.9),  # the chin
 )
 SITES = [(muscle, site) for muscle in MUSCLES for site in muscle.sites]
+_MOST = 2.0
 _AT_REST = 0.012  # a living face is never quite still
 
 
 def tensions(scene: Scene, speaking: Array, times_s: Array, rng: np.random.Generator) -> Array:
     """Times x `SITES`. The two of a pair act nearly together."""
     columns = []
-    changes_per_s, quickness_s = log_uniform(rng, 0.25, 1.2), log_uniform(rng, 0.05, 0.25)
+    changes_per_s, quickness_s = log_uniform(rng, 0.4, 3.0), log_uniform(rng, 0.04, 0.2)
     mood = holds(rng, times_s, changes_per_s, quickness_s)
     for muscle in MUSCLES:
         words = muscle.speech * speaking * wander(rng, times_s, log_uniform(rng, 0.6, 3), 2)
@@ -45,4 +46,4 @@ def tensions(scene: Scene, speaking: Array, times_s: Array, rng: np.random.Gener
         for _ in muscle.sites:
             own = wander(rng, times_s, 0.5, 1.6)
             columns.append(shared * (rng.uniform(0.7, 1.2) + 0.2 * own) + _AT_REST * own)
-    return 1.5 * np.tanh(np.column_stack(columns) / 1.5)
+    return _MOST * np.tanh(np.column_stack(columns) / _MOST)

@@ -144,7 +144,7 @@ def _shape(oval: Array, points: Array, mesh: Mesh, width: float) -> tuple[Array,
     np.add.at(sums, (rows, columns), np.column_stack([relief, np.ones(len(relief))]))
     sums = cv2.GaussianBlur(sums, (0, 0), 0.035 * width) + 0.1 * cv2.GaussianBlur(sums, (0, 0), 0.1 * width)
     depth = egg(places) + 0.7 * oval * sums[..., 0] / (sums[..., 1] + 1e-6)
-    head = np.clip((1.55 - radius(places)) / 0.5, 0, 1)
+    head = np.clip((1.45 - radius(places)) / 0.4, 0, 1)
     return head.astype("f4"), cv2.GaussianBlur(depth.astype("f4"), (0, 0), 0.03 * width)
 
 

@@ -8,7 +8,6 @@ from vqa.errors import check_option
 from vqa.simulation.wander import log_uniform
 
 CONDITIONS = ("mixed", "good", "no_pulse")
-_FAST_BPM, _FAST_FRAME_RATE_HZ = 196.0, 24.0  # a slower camera has too few frames for each beat
 
 
 @dataclass(frozen=True)
@@ -32,7 +31,7 @@ class Scene:
     fidget: float = 0.0
     turning: float = 0.0  # glances, in radians
     talking: float = 0.0
-    expression: float = 0.0  # 1 is a run of grimaces
+    expression: float = 0.0  # 1 is lively, and 2 a run of grimaces
     nod: float = 0.0
     nod_hz: float = 1.0
     # The light
@@ -85,22 +84,22 @@ class Scene:
 
 
 def draw_scene(rng: np.random.Generator, conditions: str = "mixed", duration_s: float = 20.0) -> Scene:
-    """`good` has no fault; `mixed` adds each fault by chance; `no_pulse` is a photograph or a bloodless face."""
+    """`good` has no fault; `mixed` adds each fault by chance; `no_pulse` is a photograph or a bloodless face.
+
+    This is the studio's part, which `vqa.simulation.life` adds to. Stored datasets resume by its draws, so they stay.
+    """
     check_option("conditions", conditions, CONDITIONS)
     scene = _draw_good(rng, duration_s)
-    if conditions == "mixed" or (conditions == "no_pulse" and rng.random() < 0.6):
-        scene = _add_faults(rng, _add_traits(rng, scene))
+    if conditions == "mixed":
+        return _add_faults(rng, scene)
     if conditions == "no_pulse":
-        return _remove_pulse(rng, scene)
-    if scene.heart_rate_bpm > _FAST_BPM:
-        return replace(scene, frame_rate_hz=max(scene.frame_rate_hz, _FAST_FRAME_RATE_HZ))
+        return _remove_pulse(rng, _add_faults(rng, scene) if rng.random() < 0.5 else scene)
     return scene
 
 
 def _draw_good(rng: np.random.Generator, duration_s: float) -> Scene:
-    resting_bpm = np.clip(rng.lognormal(np.log(74), 0.22), 42, 140)
-    others_bpm = rng.uniform([42, 30, _FAST_BPM], [_FAST_BPM, 42, 240])
-    rate_bpm = rng.choice([resting_bpm, *others_bpm], p=[0.62, 0.26, 0.07, 0.05])
+    resting = rng.random() < 0.7
+    rate_bpm = np.clip(rng.lognormal(np.log(74), 0.22), 42, 140) if resting else rng.uniform(42, 196)
     return Scene(
         seed=int(rng.integers(2**31)),
         duration_s=duration_s,
@@ -108,39 +107,21 @@ def _draw_good(rng: np.random.Generator, duration_s: float) -> Scene:
         drift=log_uniform(rng, 0.005, 0.05) * (1 if 50 < rate_bpm < 180 else 0.3),
         pulse_strength=float(np.clip(rng.lognormal(np.log(0.0036), 0.4), 0.0007, 0.008)),
         skin_drift=log_uniform(rng, 0.0004, 0.003),
-        shine=log_uniform(rng, 4, 25),
         sway=log_uniform(rng, 0.001, 0.015),
         exposure=rng.uniform(0.78, 1.15),
         warmth=float(rng.normal(0.03, 0.09)),
         side_light=rng.uniform(0, 0.2),
         light_drift=log_uniform(rng, 0.0005, 0.006),
-        face_width_px=log_uniform(rng, 110, 160) if rng.random() < 0.95 else rng.uniform(180, 260),
+        face_width_px=log_uniform(rng, 110, 160) if rng.random() < 0.92 else rng.uniform(200, 320),
         framing=rng.uniform(1.5, 2.1),
         frame_rate_hz=float(rng.choice([30, 25, 24, 20, 50, 60], p=[0.5, 0.25, 0.1, 0.11, 0.02, 0.02])),
         softness_px=rng.uniform(0.3, 1.0),
         noise_level=log_uniform(rng, 0.7, 3.5),
         denoising=rng.uniform(0.2, 0.6) * (rng.random() < 0.3),
-        codec="raw" if rng.random() < 0.12 else "h264",
-        preset=str(rng.choice(["ultrafast", "superfast", "veryfast"], p=[0.25, 0.5, 0.25])),
+        codec="raw" if rng.random() < 0.35 else "h264",
+        preset=str(rng.choice(["ultrafast", "superfast", "veryfast"], p=[0.25, 0.35, 0.4])),
         crf=rng.uniform(8, 15),
         keyframe_s=float(rng.choice([0.4, 1, 2, 8], p=[0.07, 0.25, 0.18, 0.5])),
-    )
-
-
-def _add_traits(rng: np.random.Generator, scene: Scene) -> Scene:
-    """What is no fault, but sets real people and their devices apart from a studio."""
-    phone = rng.random() < 0.6
-    return replace(
-        scene,
-        beard=bool(rng.random() < 0.08),
-        glasses=bool(rng.random() < 0.15),
-        shine=log_uniform(rng, 6, 60),
-        virtual_background=bool(rng.random() < 0.1),
-        auto_exposure=rng.uniform(0.4, 1) * (rng.random() < 0.5),
-        denoising=rng.uniform(0.3, 0.75) if phone else scene.denoising,
-        noise_level=scene.noise_level * (rng.uniform(0.4, 1) if phone else 1),
-        blotches=log_uniform(rng, 0.08, 0.9) * (rng.random() < 0.85),
-        smoothing=rng.uniform(0.4, 1) * (phone and rng.random() < 0.3),
     )
 
 
@@ -148,27 +129,23 @@ def _add_faults(rng: np.random.Generator, scene: Scene) -> Scene:
     def sometimes(chance: float, low: float, high: float, otherwise: float = 0.0) -> float:
         return log_uniform(rng, low, high) if rng.random() < chance else otherwise
 
-    dimming = sometimes(0.14, 0.12, 0.7, 1)
+    dimming = sometimes(0.1, 0.12, 0.7, 1)
     scene = replace(
         scene,
         irregular=bool(rng.random() < 0.06),
         pulse_strength=scene.pulse_strength * sometimes(0.08, 0.3, 0.6, 1),
-        fidget=sometimes(0.2, 0.01, 0.1),
-        turning=sometimes(0.3, 0.02, 0.3),
-        talking=sometimes(0.4, 0.3, 2.0),
-        expression=sometimes(0.3, 0.08, 1.2),
-        nod=sometimes(0.06, 0.004, 0.05),
+        fidget=sometimes(0.22, 0.015, 0.15),
+        talking=sometimes(0.22, 0.4, 2.2),
+        nod=sometimes(0.08, 0.004, 0.05),
         nod_hz=log_uniform(rng, 0.6, 2.8),
-        hand_shake=sometimes(0.12, 0.003, 0.03),
+        hand_shake=sometimes(0.15, 0.004, 0.04),
         exposure=sometimes(0.04, 1.3, 2.0, scene.exposure) * dimming,
         noise_level=scene.noise_level * dimming**-0.35 * sometimes(0.05, 1.5, 4, 1),
-        blotches=scene.blotches * dimming**-0.2,
         warmth=float(rng.normal(0.1, 0.16)) if rng.random() < 0.2 else scene.warmth,
         side_light=sometimes(0.12, 0.3, 0.9, scene.side_light),
-        light_drift=sometimes(0.1, 0.01, 0.08, scene.light_drift),
-        screen_light=sometimes(0.08, 0.002, 0.025),
-        shadows=sometimes(0.25, 0.002, 0.025),
-        flicker=sometimes(0.06, 0.002, 0.04),
+        light_drift=sometimes(0.15, 0.01, 0.08, scene.light_drift),
+        screen_light=sometimes(0.1, 0.002, 0.025),
+        flicker=sometimes(0.08, 0.002, 0.04),
         flicker_hz=rng.uniform(0.7, 3.2),
         face_width_px=sometimes(0.12, 50, 110, scene.face_width_px),
         frame_rate_hz=round(sometimes(0.06, 10, 18, scene.frame_rate_hz)),
@@ -183,11 +160,8 @@ def _add_faults(rng: np.random.Generator, scene: Scene) -> Scene:
 
 
 def _remove_pulse(rng: np.random.Generator, scene: Scene) -> Scene:
-    scene = replace(scene, pulse_strength=0.0, skin_drift=0.0, alive=bool(rng.random() < 0.5))
-    if scene.alive and rng.random() < 0.7:
-        talking, turning = log_uniform(rng, 0.3, 2.0), log_uniform(rng, 0.01, 0.2)
-        return replace(scene, talking=talking, turning=turning)
-    if rng.random() < 0.5:
+    scene = replace(scene, pulse_strength=0.0, skin_drift=0.0, alive=bool(rng.random() < 0.25))
+    if rng.random() < 0.45:
         scene = replace(scene, flicker=log_uniform(rng, 0.001, 0.05), flicker_hz=rng.uniform(0.7, 3.2))
     if rng.random() < 0.3:
         return replace(scene, nod=log_uniform(rng, 0.003, 0.08), nod_hz=log_uniform(rng, 0.7, 3))

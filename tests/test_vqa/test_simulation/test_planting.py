@@ -21,7 +21,7 @@ def source(tmp_path_factory):
     """Footage with a pulse of its own, under a white lamp that flickers."""
     path = tmp_path_factory.mktemp("footage") / "source.mkv"
     make_clip(frame_rate_hz=15, face_width_px=90, flicker=0.003, flicker_hz=LAMP_BPM / 60).write(path)
-    footage = read_footage(path, 20)
+    footage = read_footage(open_video(path), 20)
     scan = scan_video(footage.video())
     return footage, find_own_pulse(scan), face_traces(scan)[0]
 
@@ -70,7 +70,7 @@ def test_planted_rates_keep_away_from_the_own_rate():
 
 def test_a_large_face_is_shrunk_and_only_the_start_is_read(tmp_path):
     make_clip(duration_s=1, frame_rate_hz=6, face_width_px=300, framing=1.6).write(tmp_path / "large.mkv")
-    footage = read_footage(tmp_path / "large.mkv", 0.5)
+    footage = read_footage(open_video(tmp_path / "large.mkv"), 0.5)
     assert len(footage.times_s) == 3
     width_px = np.nanmedian(scan_video(footage.video()).samples["face_width_px"])
     assert width_px == pytest.approx(MAX_FACE_WIDTH_PX, rel=0.06)
@@ -79,4 +79,4 @@ def test_a_large_face_is_shrunk_and_only_the_start_is_read(tmp_path):
 def test_footage_without_a_face_is_refused(tmp_path):
     write_video(tmp_path / "wall.mkv", faceless_frames(1))
     with pytest.raises(VideoError, match="face is in view for under half"):
-        read_footage(tmp_path / "wall.mkv", 20)
+        read_footage(open_video(tmp_path / "wall.mkv"), 20)
