@@ -46,7 +46,11 @@ def act(scene: Scene, heart: Heart, times_s: Array, rng: np.random.Generator) ->
     nod = scene.nod * rhythm(rng, times_s, scene.nod_hz, rng.uniform(0, 0.06))
     angle = rng.choice([0, rng.uniform(0, np.pi)])
     x, y = x + nod * np.sin(angle), y + nod * np.cos(angle)
-    yaw, pitch = yaw + 1.5 * nod * np.sin(angle), pitch + 1.5 * nod * np.cos(angle)
+    # A photograph only slides, unless it is rocked.
+    yaw, pitch = (
+        scene.alive * yaw + 1.5 * nod * np.sin(angle),
+        scene.alive * pitch + 1.5 * nod * np.cos(angle),
+    )
     if not scene.alive:
         return Pose(
             x, y, roll, zoom, yaw, pitch, *np.zeros((2, len(times_s))), np.zeros((len(times_s), len(SITES)))

@@ -86,10 +86,10 @@ class _Blotches:
     def __init__(self, scene: Scene, puppet: Puppet, small: Array, rng: np.random.Generator) -> None:
         self._rng = rng
         self._size = small.shape[1::-1]
-        grain = max(log_uniform(rng, 0.1, 0.35) * puppet.width_px / COARSE_PX, 1)
+        grain = max(log_uniform(rng, 0.07, 0.28) * puppet.width_px / COARSE_PX, 1)
         self._state = rng.standard_normal((*(int(side / grain) + 2 for side in small.shape[:2]), 3), "f4")
         self._memory = float(np.exp(-1 / (scene.frame_rate_hz * log_uniform(rng, 0.06, 0.5))))
-        sizes = scene.blotches * np.exp(rng.normal([-0.4, 0, 0], 0.3))
+        sizes = scene.blotches * np.exp(rng.normal([-0.2, 0, 0], 0.3))
         self._colours = np.vstack([yuv_to_rgb(0.299, 0.114, True)[:, :3] * sizes, np.zeros(3)])
         self._per_level = 1 / (small + 4)
 

@@ -12,6 +12,7 @@ from vqa.simulation.puppet import COARSE_PX, Puppet, coarse
 from vqa.simulation.scene import Scene
 from vqa.simulation.wander import log_uniform, rhythm, wander
 
+_RIPPLES = 12
 _GAMMA = 0.45  # a camera's grey levels grow as this power of the light
 
 
@@ -47,6 +48,11 @@ class Lighting:
             (-volume, _tint(puppet.blood, blood_colour)),
             *_folds(puppet, pose, blood_colour, rng),
             *_lamps(puppet, scene, pose, side * normals[..., 0], times_s, rng),
+            *(
+                _ripples(puppet, pose, times_s, rng)
+                if scene.talking or scene.expression or scene.turning
+                else ()
+            ),
         ]
         self._signals, self._layers = stacked(terms)
         self._relief = _Relief(puppet, scene, pose, side, lamp / (coarse(lit) + 10), rng)
@@ -134,6 +140,24 @@ def _folds(puppet: Puppet, pose: Pose, blood_colour: Array, rng: np.random.Gener
     return terms
 
 
+def _ripples(puppet: Puppet, pose: Pose, times_s: Array, rng: np.random.Generator) -> list[Term]:
+    """Fine creases and glints, which come and go each in its own time while the face or the head is moving."""
+    if len(times_s) < 2:
+        return []
+    places = np.column_stack([pose.tensions, 10 * pose.yaw, 10 * pose.pitch])
+    speed = np.sqrt((np.gradient(places, times_s, axis=0) ** 2).mean(1))
+    size = log_uniform(rng, 0.002, 0.007) * np.sqrt(
+        cv2.GaussianBlur(speed[:, None], (1, 0), 1, sigmaY=4)[:, 0]
+    )
+    return [
+        (
+            size * wander(rng, times_s, log_uniform(rng, 0.5, 2), 1.6),
+            _tint(puppet.skin * puppet.field(rng, 0.08), np.exp(rng.normal([-0.2, 0, 0.06], 0.2))),
+        )
+        for _ in range(_RIPPLES)
+    ]
+
+
 def _lamps(
     puppet: Puppet, scene: Scene, pose: Pose, facing: Array, times_s: Array, rng: np.random.Generator
 ) -> list[Term]:
@@ -147,7 +171,7 @@ def _lamps(
         (flicker, _tint(reach, np.exp(rng.normal(0, rng.choice([0.0, 0.1, 0.5]), 3)))),
     ]
     # A head that moves comes nearer to a lamp, or leaves it.
-    for shift in (pose.x, pose.y, 3 * pose.zoom):
+    for shift in (pose.x, pose.y, 3 * pose.zoom) if scene.alive else ():
         terms.append((shift, _tint(rng.normal(0, 0.06) * puppet.head, np.exp(rng.normal(0, 0.15, 3)))))
     for _ in range(4 if scene.shadows else 0):
         passing = scene.shadows * wander(rng, times_s, log_uniform(rng, 0.2, 1.0), rng.uniform(1.5, 2.5))
