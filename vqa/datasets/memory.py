@@ -177,6 +177,9 @@ def _listed(rows: Sequence[Row]) -> list[Recording]:
         }
         for row in rows
     ]
+    for row in placed:
+        if isinstance(row.get("reference"), int | float | np.number):  # a rate, not a file
+            row["reference_bpm"] = row.pop("reference")
     with as_table(placed) as table:
         recordings = read_dataset(table.path)
     # Stored results go stale with the files that they rest on. A name made of the row's numbers stands for the table.
@@ -216,12 +219,12 @@ def _held(index: int, row: Row) -> Recording:
     if isinstance(known := row.get("recording"), Recording):
         return known
     try:
-        return _from_arrays(str(row.get("id") or f"row {index}"), row)
+        return _from_arrays(index, row)
     except (ValueError, TypeError, VideoError) as error:
         raise DatasetError(f"The table, row {index}: {error}") from None
 
 
-def _from_arrays(name: str, row: Row) -> Recording:
+def _from_arrays(index: int, row: Row) -> Recording:
     source = next((row[key] for key in ("video", "path", "pulse") if row.get(key) is not None), None)
     opener: Callable[[], Any]
     times_s = None
@@ -247,6 +250,8 @@ def _from_arrays(name: str, row: Row) -> Recording:
         times_s = np.arange(len(source)) / row["frame_rate_hz"]
     reference = _reference(row, times_s)
     stand_in = _stand_in(source, times_s, *(vars(reference).values() if reference else ()))
+    # A bundle recognises recordings by name, so the first rows of two tables must not share one.
+    name = _text(row.get("id")) or f"row {index} {stand_in.name[-6:]}"
     path, side_files = (source, (stand_in,)) if isinstance(source, Path) else (stand_in, ())
     subject = next((key for key in row if columns.key(key) in map(columns.key, SUBJECT)), "subject")
     taken = {"id", "video", "path", "pulse", "reference", "reference_bpm", subject, *_TIMING}

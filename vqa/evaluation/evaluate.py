@@ -15,12 +15,12 @@ from vqa.batch import TIMEOUT_S, Runner
 from vqa.datasets.memory import Data
 from vqa.display import Result, Rows, as_rows
 from vqa.errors import DatasetError, ModelError
+from vqa.evaluation import uncalibrated
 from vqa.files import AnyPath, check_free, optional_path, plain, write_csv, write_json
 from vqa.measuring.meter import Intervals, check_score, default_backend
 from vqa.model.bundle import load_bundle
 from vqa.model.calibration import RATE, WAVEFORM
 from vqa.trials.labelled import Selection, read_labelled
-from vqa.trials.observation import count_seen
 from vqa.trials.scoring import RESULT, figures, groups_of, labelled_only, results_of, with_uncertainty
 from vqa.trials.splits import Only
 from vqa.trials.trial import Trial, aligned_reference, make_trials
@@ -54,8 +54,10 @@ class Evaluation(Result):
 
     def _headline(self) -> str:
         found, about = self.overall, f"{self.summary['backend']} on {self.summary['data']} data"
-        if not found or np.isnan(found["coverage"]):
+        if not found or np.isnan(found["mae_bpm"]):
             return f"{about}: no reading to compare with a reference"
+        if not self.summary["calibration"]:
+            return f"{about}, {found['count']} recordings: off by {found['mae_bpm']:.1f} bpm on average"
         return (
             f"{about}, {found['count']} recordings: off by {found['mae_bpm']:.1f} bpm on average;"
             f" {100 * self.summary['confidence_level']:g}% intervals held {found['coverage']:.0%} of the time"
@@ -64,7 +66,7 @@ class Evaluation(Result):
     def _remarks(self) -> list[str]:
         seen = self.summary["seen_before"]
         flattered = f"The model was fitted or calibrated on {seen} of these recordings, which flatters it."
-        return [flattered] * bool(seen) + [f"Skipped: {why}" for why in self.skipped]
+        return [flattered] * bool(seen) + self.summary["notes"] + [f"Skipped: {why}" for why in self.skipped]
 
     def _rows(self) -> Rows:
         return as_rows(self.results)
@@ -86,6 +88,8 @@ class Evaluation(Result):
     def _draw(self, figure: "Figure") -> None:
         from vqa.plots.evaluation import draw_evaluation
 
+        if not self.summary["calibration"]:
+            return uncalibrated.draw(figure, self.results)
         draw_evaluation(figure, self.summary, _scored(self))
 
 
@@ -143,13 +147,21 @@ def evaluate(
             workers=runner,
             progress=progress,
         )
-    intervals = intervals_for(labelled.backend, labelled.settings)
     trials = [
         trial for trial in make_trials(labelled.observations, labelled.backend, bundle) if not trial.excerpt
     ]
-    for reading in filter(None, (trial.reading for trial in trials)):
-        check_score(intervals.calibration, reading, labelled.backend)
-    results = results_of(trials, intervals)
+    if labelled.backend == RATE and RATE not in bundle.calibrations:
+        found, results = uncalibrated.error_figures(trials, labelled.notes)
+    else:
+        intervals = intervals_for(labelled.backend, labelled.settings)
+        for reading in filter(None, (trial.reading for trial in trials)):
+            check_score(intervals.calibration, reading, labelled.backend)
+        results = results_of(trials, intervals)
+        found = {
+            "calibration": intervals.calibration.describe(),
+            "seen_before": labelled.count_seen(bundle.fitted_on, intervals.calibration.made_on),
+            **summarise(trials, results, intervals),
+        }
     if not len(labelled_only(results)) and results["has_pulse"].all():
         raise DatasetError(
             "No reference gives a rate for the time that was measured. Check that they cover the same time."
@@ -159,10 +171,8 @@ def evaluate(
         "backend": labelled.backend,
         "data": labelled.source,
         "confidence_level": confidence_level,
-        "calibration": intervals.calibration.describe(),
-        "seen_before": count_seen(labelled.observations, bundle.fitted_on, intervals.calibration.made_on),
-        "skipped": labelled.skipped,
-        **summarise(trials, results, intervals),
+        **labelled.describe(),
+        **found,
     }
     evaluation = Evaluation(summary, results)
     if folder:
@@ -274,4 +284,7 @@ def _write(output: Path, evaluation: Evaluation, overwrite: bool) -> None:
     ]
     write_csv(output / "groups.csv", list(rows[0]) if rows else ["unit"], rows, overwrite=overwrite)
     write_csv(output / "readings.csv", RESULT.names or (), evaluation._rows(), overwrite=overwrite)
-    plot_evaluation(summary, _scored(evaluation), output, overwrite=overwrite)
+    if summary["calibration"]:
+        plot_evaluation(summary, _scored(evaluation), output, overwrite=overwrite)
+    else:
+        evaluation.plot(output / "bland_altman.png", overwrite=overwrite)

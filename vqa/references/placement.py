@@ -53,7 +53,7 @@ def placed_by_clock(reference: Reference, video: VideoClock) -> Reference:
     if reference.start is None or reference.span_s is None:
         return reference
     readings: list[_Reading] = []
-    for zones_s in _likely_zones_s(reference.start, video):
+    for zones_s in _likely_zones_s(reference, video):
         readings = readings or _readings(reference, video, zones_s)
     if not readings:
         return _unplaced(reference, video)
@@ -71,20 +71,25 @@ def placed_by_clock(reference: Reference, video: VideoClock) -> Reference:
     return replace(_without_far_readings(part.shifted(best.offset_s), duration_s), placement=placement)
 
 
-def _likely_zones_s(start: Moment, video: VideoClock) -> list[tuple[float | None, ...]]:
+def _likely_zones_s(reference: Reference, video: VideoClock) -> list[tuple[float | None, ...]]:
     """For the clock that states no zone. A later group counts only if no earlier one fits."""
-    if (start.utc_offset_s is None) == (video.stamp.utc_offset_s is None):
+    assert reference.start and reference.span_s
+    ours_s, theirs_s = reference.start.utc_offset_s, video.stamp.utc_offset_s
+    if (ours_s is None) == (theirs_s is None):
         return [(None,)]
-    local, zoned = (start, video.stamp) if start.utc_offset_s is None else (video.stamp, start)
-    zone = video.zone or (timezone(timedelta(seconds=zoned.utc_offset_s)) if zoned.utc_offset_s else None)
-    if zone is None:
-        return [_ZONES_S]
-    shown_s = min(max((zoned if zoned.has_date else local).readings_s[0], 0), 2e11)
-    if local.has_date:
-        shown_s = min(local.readings_s, key=lambda reading_s: abs(reading_s - shown_s))
-    offset = zone.utcoffset(datetime(1970, 1, 1) + timedelta(seconds=min(max(shown_s, 0), 2e11)))
+    # A log of months starts in another season's time. UTC says nothing of the place.
+    zone_s = theirs_s or (ours_s if reference.span_s[1] - reference.span_s[0] < DAY_S else None) or None
+    if video.zone:
+        dated = video.stamp if video.stamp.has_date else reference.start
+        shown = datetime(1970, 1, 1) + timedelta(seconds=min(max(dated.readings_s[0], 0), 2e11))
+        zone = (
+            timezone(timedelta(seconds=dated.utc_offset_s)) if dated.utc_offset_s is not None else video.zone
+        )
+        zone_s = (
+            shown.replace(tzinfo=zone).astimezone(video.zone).utcoffset() or timedelta()
+        ).total_seconds()
     # Loggers also write UTC without saying so.
-    return [(offset.total_seconds() if offset else 0,), (0,)]
+    return [_ZONES_S] if zone_s is None else [(zone_s,), (0,)]
 
 
 def _readings(reference: Reference, video: VideoClock, zones_s: tuple[float | None, ...]) -> list[_Reading]:

@@ -20,6 +20,7 @@ Kind: TypeAlias = Literal["ppg", "ecg", "rate", "beats", "none"]
 POSSIBLE_BPM = (25.0, 250.0)
 LONGEST_INTERVAL_S = 4.0
 LONGEST_RECORDING_S = 2 * 86_400
+_LARGEST_VALUE = 1e100  # beyond it, squares and sums overflow
 
 
 def _nothing() -> Array:
@@ -221,7 +222,7 @@ def _per_time(values: ArrayLike, times_s: Array, what: str) -> Array:
         raise ParameterError(
             f"There are {len(times_s)} times, but {what} of shape {array.shape}. Give one each."
         )
-    return np.where(np.isfinite(array), array, np.full(len(times_s), np.nan))
+    return np.where(np.abs(array) < _LARGEST_VALUE, array, np.full(len(times_s), np.nan))
 
 
 def _mapped(points: Array, old: Array, new: Array) -> Array:

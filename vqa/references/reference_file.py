@@ -1,6 +1,7 @@
 """Reading a reference from a table or a device's export, and writing one as CSV."""
 
 import os
+from contextlib import suppress
 from dataclasses import replace
 from itertools import zip_longest
 from pathlib import Path
@@ -85,17 +86,23 @@ def _best(tables: list[Table], sample_rate_hz: float | None) -> Reference:
         raise NoReferenceError(
             f"{name} was written by vqa measure, so it is no reference. Use a contact sensor's."
         )
-    found = []
+    found, errors = [], []
     for table in filter(len, map(heart_rate_rows, tables[:200])):
         table.check_version()
         if table.find("no_pulse"):
             return Reference.no_pulse()
         rate_hz = sample_rate_hz or contec_rate_hz(table)
-        signals = find_signals(table, rate_hz)
+        try:
+            signals = find_signals(table, rate_hz)
+        except DatasetError as error:  # it may be a workbook's page of notes
+            errors.append(error)
+            continue
         is_named = signals.wave and signals.wave != table.find("pulse", "signal", "value")
         has = (is_named, table.find(*columns.BEATS), signals.intervals, signals.rate, signals.wave)
         if any(has):
             found.append((list(map(bool, has)).index(True), table, signals, rate_hz))
+    if errors and not found:
+        raise errors[0]
     if not found:
         raise NoReferenceError(
             f"{name} has no reference among its columns {tables[0].listing()}."
@@ -144,12 +151,13 @@ def _reference(table: Table, signals: Signals, sample_rate_hz: float | None) -> 
 
 
 def _rates_bpm(table: Table, column: str) -> Array:
+    """A code for no reading is a gap where the oxygen level has none either."""
     rates_bpm = table.numbers(column)
-    if oxygen := next(
-        (name for name in table.columns if columns.bare_key(name) in ("spo2", "oxygenlevel")), None
-    ):
-        levels = table.numbers(oxygen)
-        rates_bpm[np.isin(rates_bpm, _NO_READING_BPM) & ~((levels > 0) & (levels <= 100))] = np.nan
+    is_code = np.isin(rates_bpm, _NO_READING_BPM)
+    if is_code.any() and (oxygen := table.find("spo2", "oxygen_level")):
+        with suppress(DatasetError):
+            levels = table.numbers(oxygen)
+            rates_bpm[is_code & ~((levels > 0) & (levels <= 100))] = np.nan
     return rates_bpm
 
 

@@ -67,7 +67,10 @@ def find_signals(table: Table, sample_rate_hz: float | None) -> Signals:
     if intervals and not (rate and _is_mostly(table, rate, POSSIBLE_BPM)) and vague in (None, intervals):
         return Signals(intervals=intervals)
     if vague is None or vague == rate:
-        return Signals(rate=rate or _foreign_rate(table, sample_rate_hz))
+        rate = rate or _foreign_rate(table, sample_rate_hz)
+        if not rate and (named := table.find(*columns.INTERVALS)):
+            table.numbers(named)  # a cell that is no number is the cause to give
+        return Signals(rate=rate)
     if rate is None and _holds_rates(table, vague, sample_rate_hz):
         return Signals(rate=vague)
     return Signals(vague, "ppg", rate)
@@ -116,12 +119,9 @@ def _foreign_rate(table: Table, sample_rate_hz: float | None) -> str | None:
     }
     found = [name for name, words in spelt.items() if _RATE.search(words) and not _NOT_THE_RATE.search(words)]
     # In every language, Wellue's columns are the time, the oxygen level, the rate, motion and an O2 alarm.
-    if not found and len(table.columns) >= 4 and any("o2" in words for words in spelt.values()):
-        is_oximeter = time_column(table) == table.columns[0] and _is_mostly(
-            table, table.columns[1], (70, 100)
-        )
-        found = [table.columns[2]] if is_oximeter and "o2" not in spelt[table.columns[2]] else []
-        found = found if "o2" in spelt.get(table.columns[min(4, len(table.columns) - 1)], "") else []
+    has_o2 = ["o2" in columns.key(name) for name in table.columns[2:5]] == [False, False, True]
+    if not found and has_o2 and _is_mostly(table, table.columns[1], (70, 100)):
+        found = [table.columns[2]]
     for name in found[:5]:
         if _is_mostly(table, name, POSSIBLE_BPM) and _holds_rates(table, name, sample_rate_hz):
             return name
@@ -141,7 +141,7 @@ def _holds_rates(table: Table, column: str, sample_rate_hz: float | None) -> boo
     values = table.numbers(column)
     known = values[np.isfinite(values) & (values != 0)]
     if not known.size or not POSSIBLE_BPM[0] <= np.median(known) <= POSSIBLE_BPM[1]:
-        return False
+        return bool(np.isnan(values).all())
     try:
         times_s = row_times(table, sample_rate_hz, [values], times.WAVEFORM_STEPS_S).times_s
     except DatasetError:  # too slow for a waveform; any other cause is raised again for the rates

@@ -2,11 +2,9 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from vqa.arrays import Array, Progress
 from vqa.backends.networks.network import Network
@@ -14,7 +12,9 @@ from vqa.backends.protocol import Backend
 from vqa.backends.registry import DEFAULT_BACKEND, find_backend
 from vqa.batch import Workers
 from vqa.datasets import Recording, Reference, Table, read_dataset, read_table, read_waveform
-from vqa.datasets.manifest import MANIFEST_NAME, SUBJECT
+from vqa.datasets.folder import Folder
+from vqa.datasets.layouts.matlab import has_layout
+from vqa.datasets.manifest import MANIFEST_NAME, find_manifest
 from vqa.datasets.memory import (
     Data,
     HeldPulse,
@@ -25,19 +25,19 @@ from vqa.datasets.memory import (
     recordings_of,
     rows_of,
 )
+from vqa.datasets.people import same_people
 from vqa.errors import DatasetError, ParameterError
 from vqa.model import calibration
-from vqa.rates.analysis import Signal, checked_waveform
-from vqa.rates.evidence import bare_candidates
-from vqa.signals.windows import WINDOW_S
+from vqa.rates.analysis import checked_waveform
+from vqa.references.gate import judge
+from vqa.tables import numerals
 from vqa.tables.columns import PATH, RATE
+from vqa.tables.suffixes import ROW_SUFFIXES, TABLE_SUFFIXES, TEXT
 from vqa.trials.cases import Case
-from vqa.trials.observation import Excerpt, Observation, Plan, observe_cases, observe_waveform
-from vqa.trials.splits import Only, selected, source_of
+from vqa.trials.estimates import ESTIMATES, count_rows_seen, read_estimates
+from vqa.trials.observation import Observation, Plan, count_seen, observe_cases, observe_waveform
+from vqa.trials.splits import Only, label_of, selected, source_of
 
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
-_ESTIMATES = ("estimate_bpm", "estimate", "estimated_bpm", "prediction", "predicted", "predicted_bpm", "pred")
-_REFERENCES = ("reference_bpm", "reference", "truth", "true_bpm", "ground_truth", "gt")
 _REFERENCE_WAVES = ("reference", "reference_ppg", "contact_ppg", "ground_truth")
 
 
@@ -61,6 +61,19 @@ class Labelled:
     observations: list[Observation]
     skipped: list[str]
     network: Network | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def describe(self) -> dict[str, Any]:
+        """What a summary says of the data: what was left out, and how each reference was put on its video's clock."""
+        timed = [item for item in self.observations if item.reference.span_s]
+        alignments = [{"id": item.id, **asdict(item.reference.placement)} for item in timed]
+        return {"skipped": self.skipped, "notes": self.notes, "alignments": alignments}
+
+    def count_seen(self, *known: str) -> int:
+        """How many of these are among the fingerprints that a bundle keeps."""
+        return (count_rows_seen if self.backend == calibration.RATE else count_seen)(
+            self.observations, *known
+        )
 
     @property
     def people_known(self) -> bool:
@@ -81,7 +94,7 @@ def read_labelled(
         path = Path(data)
         if (
             path.is_file()
-            and path.suffix.lower() in TABLE_SUFFIXES
+            and path.suffix.lower() in ROW_SUFFIXES
             and _has_estimates(table := read_table(path))
         ):
             return _read_estimates(table, selection)
@@ -89,11 +102,13 @@ def read_labelled(
         with as_table(data) as table:
             if _has_estimates(table):
                 found = _read_estimates(table, selection)
-                return replace(found, skipped=list(map(by_row, found.skipped)))
+                return replace(
+                    found, skipped=list(map(by_row, found.skipped)), notes=list(map(by_row, found.notes))
+                )
     recordings = selected(
         _recordings(Path(data)) if is_path(data) else recordings_of(data)[0], selection.only
     )
-    if all(_held_pulse(item) or item.path.suffix.lower() in TABLE_SUFFIXES for item in recordings):
+    if all(map(_is_waveform, recordings)):
         _refuse_unused(selection, "waveforms", "backend")
         return _read_waveforms(recordings, selection)
     _refuse_unused(selection, "videos", "column", "reference_column", "subject_pattern")
@@ -107,7 +122,13 @@ def read_labelled(
 
 
 def _has_estimates(table: Table) -> bool:
-    return bool(table.find(*_ESTIMATES) or not table.find(*PATH))
+    return bool(table.find(*ESTIMATES) or not table.find(*PATH))
+
+
+def _is_waveform(recording: Recording) -> bool:
+    # MMPD and SCAMPS keep videos in MATLAB files.
+    is_table = recording.path.suffix.lower() in TABLE_SUFFIXES and not has_layout(recording.path)
+    return is_table or _held_pulse(recording) is not None
 
 
 def _held_pulse(recording: Recording) -> tuple[Array, Array] | None:
@@ -127,7 +148,13 @@ def _recordings(path: Path) -> list[Recording]:
         return read_dataset(path)
     except DatasetError:
         found = [file for file in sorted(path.glob("**/*")) if file.suffix.lower() in TABLE_SUFFIXES]
-        if not found or any(file.name.lower() == MANIFEST_NAME for file in found):
+        # Text tables may have other files beside them, such as a tool's settings in JSON.
+        found = [file for file in found if file.suffix.lower() in TEXT] or found
+        if (
+            not found
+            or find_manifest(Folder(path))
+            or any(file.name.lower() == MANIFEST_NAME for file in found)
+        ):
             raise
     named = {file.relative_to(path).as_posix(): file for file in found if not file.name.startswith(".")}
     return [Recording(name, name, "folder", file, _no_video) for name, file in named.items()]
@@ -139,16 +166,20 @@ def _no_video() -> Any:
 
 def _read_waveforms(recordings: Sequence[Recording], selection: Selection) -> Labelled:
     observations, skipped = [], []
-    for recording in recordings:
-        person = _person(recording, selection.subject_pattern)
+    people = same_people([_person(recording, selection.subject_pattern) for recording in recordings])
+    for recording, person in zip(recordings, people, strict=True):
         try:
-            times_s, pulse = _held_pulse(recording) or read_waveform(recording.path, selection.column)
+            rate_hz = _sample_rate_hz(recording)
+            times_s, pulse = _held_pulse(recording) or read_waveform(
+                recording.path, selection.column, rate_hz
+            )
             pulse, times_s = checked_waveform(pulse, times_s)
             if _held_pulse(recording) and not recording.reference():
                 raise DatasetError("It has no reference. Give its row 'reference_bpm' or 'reference'.")
-            reference = (None if selection.reference_column else recording.reference()) or _own_reference(
-                recording.path, selection
-            )
+            reference = None if selection.reference_column else recording.reference()
+            reference = reference or _own_reference(recording.path, selection, rate_hz)
+            if cause := _cause(reference, times_s, pulse):
+                raise DatasetError(f"Its reference fails its checks. {cause}")
             observations.append(
                 observe_waveform(recording.id, person, times_s, pulse, reference, recording.metadata)
             )
@@ -161,7 +192,19 @@ def _read_waveforms(recordings: Sequence[Recording], selection: Selection) -> La
     )
 
 
-def _own_reference(path: Path, selection: Selection) -> Reference:
+def _sample_rate_hz(recording: Recording) -> float | None:
+    """A manifest keeps the frame rate of a file as a label."""
+    labels = (label_of(recording.metadata, name) for name in ("frame_rate_hz", "frame_rate", "fps"))
+    return next((float(label) for label in labels if numerals.parse(label, ".") and label), None)
+
+
+def _cause(reference: Reference, times_s: Array, pulse: Array) -> str | None:
+    return judge(
+        reference.shifted(-times_s[0]), times_s[-1] - times_s[0], pulse=(times_s - times_s[0], pulse)
+    ).cause
+
+
+def _own_reference(path: Path, selection: Selection, sample_rate_hz: float | None) -> Reference:
     table = read_table(path)
     rates = (*RATE, "reference_bpm")
     column = (
@@ -173,7 +216,7 @@ def _own_reference(path: Path, selection: Selection) -> Reference:
         raise DatasetError(
             f"It has no reference among {table.listing()}. Name that column with --reference-column."
         )
-    times_s, values = read_waveform(path, column)
+    times_s, values = read_waveform(path, column, sample_rate_hz)
     is_rate = column == table.find(*rates) or column.lower().endswith("bpm")
     if is_rate:
         return Reference.from_rate(times_s, values)
@@ -194,33 +237,5 @@ def _person(recording: Recording, pattern: str | None) -> str:
 
 def _read_estimates(table: Table, selection: Selection) -> Labelled:
     _refuse_unused(selection, "a table of estimates", "backend", "only", "subject_pattern")
-    names = []
-    for given, aliases, flag in (
-        (selection.column, _ESTIMATES, "--column"),
-        (selection.reference_column, _REFERENCES, "--reference-column"),
-    ):
-        if (name := table.find(*([given] if given else aliases))) is None:
-            raise DatasetError(
-                f"The table has no column {given or aliases[0]!r} among {table.listing()}. Name it with {flag}."
-            )
-        names.append(name)
-    pairs_bpm = np.column_stack([table.numbers(name) for name in names])
-    people = table.texts(subject) if (subject := table.find(*SUBJECT)) else [""] * len(table)
-    observations, skipped = [], []
-    for index, (line, person) in enumerate(zip(table.lines, people, strict=True)):
-        estimate_bpm, reference_bpm = pairs_bpm[index]
-        if np.isnan(pairs_bpm[index]).any():
-            skipped.append(f"Line {line} lacks its estimate or its reference.")
-        elif not (20 <= reference_bpm <= 250 and 0 <= estimate_bpm <= 400):
-            raise table.error(
-                index, f"{estimate_bpm:g} and {reference_bpm:g} are not both heart rates. Give them in bpm."
-            )
-        else:
-            signal = Signal("rate", [bare_candidates(0, WINDOW_S, np.array([estimate_bpm]))])
-            name, reference = f"line {line}: {estimate_bpm:g}", Reference.from_rate(None, reference_bpm)
-            observations.append(
-                Observation(name, person or name, reference, [Excerpt({calibration.RATE: signal})])
-            )
-    if not observations:
-        raise DatasetError("The table has no row with both an estimate and a reference.")
-    return Labelled(calibration.RATE, {}, "real", observations, skipped)
+    observations, skipped, notes = read_estimates(table, selection.column, selection.reference_column)
+    return Labelled(calibration.RATE, {}, "real", observations, skipped, notes=notes)

@@ -22,6 +22,7 @@ from vqa.signals.windows import MIN_DURATION_S, WINDOW_S
 from vqa.simulation.replay import replayed
 from vqa.simulation.waveforms import as_a_tool_would
 from vqa.trials.cases import Case
+from vqa.trials.screening import rejection
 
 # The methods whose output stands in for "another tool's waveform".
 _TOOLS = {"pos": 0.4, "chrom": 0.2, "pbv": 0.15, "lgi": 0.1, "ica": 0.1, "green": 0.05}
@@ -99,7 +100,15 @@ def observe_cases(
     """The observations, and why each case that gave none was skipped. `speeds` replay a case faster or slower."""
     jobs = [(case, plan, speed) for case, speed in zip(cases, speeds or [1.0] * len(cases), strict=True)]
     results = list(run_jobs(observe_case, jobs, workers=workers, progress=progress, if_lost=skip_case))
-    observations = [result for result in results if isinstance(result, Observation)]
+    # A degraded copy shares the fate of its original.
+    failed = {
+        case.recording.id
+        for case, result in zip(cases, results, strict=True)
+        if isinstance(result, str) and not case.recipe
+    }
+    observations = [
+        result for result in results if isinstance(result, Observation) and result.id not in failed
+    ]
     skipped = list(dict.fromkeys(result for result in results if isinstance(result, str)))
     if not observations:
         raise DatasetError(f"No recording could be used. {skipped[0] if skipped else 'There is none.'}")
@@ -139,6 +148,8 @@ def observe_case(case: Case, plan: Plan, speed: float = 1.0) -> Observation | st
         reference = reference.retimed(scan.times_s / speed, scan.times_s)
         scan = replayed(scan, speed, pulse, rng)
     whole, source = _excerpt(scan, plan, rng)
+    if speed == 1 and (cause := rejection(case, scan, reference, whole.signals.values())):
+        return cause
     excerpts = [whole]
     if plan.shorter_excerpts and (span := short_span(rng, scan.start_s, scan.end_s)):
         excerpts.append(_excerpt(scan.between(*span), plan, rng)[0])

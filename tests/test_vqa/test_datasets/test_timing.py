@@ -53,6 +53,8 @@ def recording(folder, tags, form=LOCAL, seconds=range(-40, 41), **row):
         (ANDROID, {}, "creation_time"),
         (ANDROID, {"form": ZONED}, "creation_time"),
         (ANDROID, {"seconds": range(-9000, 9000, 5), "time_zone": "Europe/Berlin"}, "creation_time"),
+        # The log begins in summer time.
+        (ANDROID, {"seconds": [-2e7, *range(-9000, 9000, 5)], "time_zone": "Europe/Berlin"}, "creation_time"),
         (STAMPS_START, {"seconds": range(-2, 41)}, "creation_time"),
         (STAMPS_END, {"seconds": range(-40, 13)}, "creation_time"),
         (STAMPS_END, {"camera_stamps": "End"}, "creation_time"),

@@ -260,6 +260,7 @@ DATED = {
     ),
 }
 UNDATED = {
+    "BVP, through Excel.csv": ("ppg", lambda: DATED["BVP.csv"][1]().replace(f"{UNIX_S}.000000", "1.71E+09")),
     "contec rates.csv": ("rate", lambda: lines("SPO2,PULSE", ["97,53"] * 21)),
     "contec_wave.csv": ("ppg", lambda: lines("Wave", (f"{50 + 30 * x:.0f}" for x in signal(ppg, 60)))),
     "strap.csv": ("beats", lambda: lines("rr", (f"{rr:.4f}" for _, rr in ENDED))),

@@ -7,10 +7,11 @@ from dataclasses import replace
 from vqa.errors import DatasetError
 from vqa.tables import columns, grid, moments, numerals
 from vqa.tables.formats import preamble
+from vqa.tables.moments import Moment
 from vqa.tables.sheet import Sheet, first_texts
 
 _HEAD_CHARACTERS, _HEAD_LINES = 50_000, 150
-_VOLTS = re.compile(r"[µμum]V|мкВ|微伏", re.IGNORECASE)
+_VOLTS = re.compile(r"\S?[µμum]V|мкВ|微伏", re.IGNORECASE)
 # An Empatica file names its signal by its rate alone. Skin conductance and temperature have 4 Hz.
 _EMPATICA_SIGNALS = {64: "bvp", 1: "heart_rate_bpm"}
 
@@ -100,29 +101,41 @@ def recognised(sheet: Sheet, name: str) -> Sheet:
 
 def _empatica(sheet: Sheet, name: str) -> Sheet | None:
     """The E4 wristband: the start, then the sample rate, then the samples. IBI.csv has `start, IBI` on top."""
-    top = sheet.names or next(reversed(sheet.notes), [])
-    if len(top) > 1 and top[1].upper() == "IBI" and (start := moments.parse(top[0])):
-        return replace(sheet, names=["time_s", "ibi_s"], columns=sheet.columns[:2], start=start)
     if not sheet.columns or len(sheet.lines) < 3:
         return None
-    first, second, third = first_texts(sheet.columns[0], 3)
-    if sheet.names is None and first.upper() != "IBI" and len(sheet.columns) > 1:
-        (beside,) = first_texts(sheet.columns[1], 1)
-        if beside.upper() == "IBI":
-            return _empatica(replace(sheet.after(1), names=[first, beside]), name)
-        if beside and beside != first:
-            return None
-    start = moments.parse(numerals.tidy(first))
-    rate = re.fullmatch(r"(\d{1,4})([.,]0*)?", numerals.tidy(second))
-    if not (start and start.has_date and rate and int(rate[1]) and not moments.parse(third)):
+    rows = list(zip(*(first_texts(cells, 3) for cells in sheet.columns[:2]), strict=True))
+    for top, rest in ((sheet.names or next(reversed(sheet.notes), []), sheet), (rows[0], None)):
+        if len(top) > 1 and top[1].upper() == "IBI" and (start := _empatica_start(top[0])):
+            rest = rest or sheet.after(1)
+            return replace(
+                rest, names=["time_s", "ibi_s"], columns=rest.columns[:2], start=_if_exact(start, top[0])
+            )
+    first, second, third = (row[0] for row in rows)
+    if rows[0][-1] not in (first, "") or len(sheet.names or ()) > 1:
         return None
-    if sheet.names and len(sheet.names) > 1:
+    start, rate_hz = _empatica_start(first), _number(second.removesuffix(",000").removesuffix(".000"))
+    if not (start and rate_hz and 0 < rate_hz < 1e4 and rate_hz % 1 == 0) or _empatica_start(third):
         return None
-    signal = _EMPATICA_SIGNALS.get(int(rate[1]))
+    signal = _EMPATICA_SIGNALS.get(int(rate_hz))
     if signal is None:
         raise DatasetError(
-            f"{name} is an Empatica signal at {rate[1]} Hz, not the pulse. Use BVP.csv, IBI.csv or HR.csv."
+            f"{name} is an Empatica signal at {rate_hz:g} Hz, not the pulse. Use BVP.csv, IBI.csv or HR.csv."
         )
     rest = sheet.after(2)
-    start = replace(start, utc_offset_s=start.utc_offset_s or 0)
-    return replace(rest, names=[signal], columns=rest.columns[:1], sample_rate_hz=float(rate[1]), start=start)
+    return replace(
+        rest, names=[signal], columns=rest.columns[:1], sample_rate_hz=rate_hz, start=_if_exact(start, first)
+    )
+
+
+def _empatica_start(cell: str) -> Moment | None:
+    start = Moment.of_unix(_number(cell) or 0) or moments.parse(cell)
+    return replace(start, utc_offset_s=start.utc_offset_s or 0) if start and start.has_date else None
+
+
+def _if_exact(start: Moment, cell: str) -> Moment | None:
+    """A spreadsheet rounds the start to 1.71E+09."""
+    return None if re.fullmatch(r"\d[.,]\d{0,8}[eE]\+?\d+", cell) else start
+
+
+def _number(cell: str) -> float | None:
+    return numerals.parse(numerals.tidy(cell), numerals.proven_mark([cell]) or ".")

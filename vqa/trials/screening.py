@@ -1,0 +1,42 @@
+"""The audit's check of a reference, for the jobs that fit and score. It reuses the pulse that they have read."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from vqa.arrays import Array
+from vqa.datasets import Reference
+from vqa.measuring.meter import Meter
+from vqa.rates.analysis import Signal
+from vqa.references.gate import judge
+from vqa.scan import Scan
+from vqa.signals.filters import RATE_HZ, taper
+from vqa.trials.cases import Case
+
+# No video reads half of a lower rate.
+_LEAST_DOUBLED_BPM = 54.0
+
+
+def rejection(case: Case, scan: Scan, reference: Reference, signals: Iterable[Signal] = ()) -> str | None:
+    """Why the recording's reference cannot be used. A degraded copy shares the fate of its original."""
+    if case.recipe:
+        return None
+    duration_s = (case.first_s and case.recording.video().duration_s) or scan.end_s
+    signal = next((signal for signal in signals if signal.waves), None)
+    span_s = (signal.windows[0].start_s, signal.windows[-1].end_s) if signal else None
+    pulse = _pulse(signal) if signal else None
+    verdict = judge(reference, duration_s, span_s=span_s, pulse=pulse)
+    if not verdict.cause and reference.values is None and verdict.rate_bpm > _LEAST_DOUBLED_BPM:
+        verdict = judge(reference, duration_s, span_s=span_s, measurement=Meter().measure(scan))
+    return verdict.cause and f"The reference of {case.recording.id!r} fails its checks. {verdict.cause}"
+
+
+def _pulse(signal: Signal) -> tuple[Array, Array]:
+    """The windows' waveforms, blended where they overlap."""
+    start_s = signal.windows[0].start_s
+    weights, sums = np.zeros((2, round((signal.windows[-1].end_s - start_s) * RATE_HZ) + 2))
+    for window, wave in zip(signal.windows, signal.waves, strict=False):
+        part = slice(first := round((window.start_s - start_s) * RATE_HZ), first + len(wave))
+        weights[part] += taper(len(wave))
+        sums[part] += taper(len(wave)) * wave
+    return start_s + np.arange(len(sums)) / RATE_HZ, sums / np.where(weights > 0, weights, np.nan)
