@@ -12,7 +12,7 @@ from vqa.arrays import Array
 # very light to intermediate, tan and brown, and dark.
 TONE_GROUPS = {"light": 28.0, "medium": -30.0, "dark": -math.inf}
 # Manifest columns that state a person's group, in the order in which they are believed.
-LABEL_COLUMNS = ("skin_group", "tone", "skin_tone")
+LABEL_COLUMNS = ("skin_group", "tone", "skin_tone", "skin_type", "fitzpatrick", "skin_color")
 # `skin_darkness` is an offset plus these weights times `darkness_signs`; `python -m benchmarks.faces refit` fits them.
 _DARKNESS_OFFSET, _DARKNESS_WEIGHTS = 0.99, np.array([-0.5, 0.5, 0.6, 0.8])
 GROUP_EDGES = (0.6, 1.2)  # of `skin_darkness`, between light and medium and between medium and dark
