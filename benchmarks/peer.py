@@ -1,11 +1,17 @@
-"""One contender in a process of its own, for `benchmarks.speed`. It may run under another Python.
+"""One contender in a process of its own, for the benchmarks. It may run under another Python.
 
     python peer.py TOOL REPEATS VIDEO...
 
 Prints JSON: per video the rate and the seconds that each repeat took, and the process's peak memory.
+
+    python peer.py --answers FILE TOOL VIDEO...
+
+Adds a line of JSON to FILE for each video, as soon as it is read. TOOL may also be vqa:BACKEND.
 """
 
+import hashlib
 import json
+import math
 import sys
 import time
 from collections.abc import Callable
@@ -53,5 +59,44 @@ def main(tool: str, repeats: str, *paths: str) -> None:
     print("\n" + json.dumps({"videos": results, "peak_mb": peak_mb}))
 
 
+def fingerprint(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()[:20]
+
+
+def load_judged(tool: str) -> Callable[[str], tuple[float | None, bool]]:
+    """The rate, and whether it is `ok`. A peer has no status, so each of its numbers counts as `ok`."""
+    name, _, backend = tool.partition(":")
+    if name != "vqa":
+        run = load(tool)
+        return lambda path: (run(path), True)
+    import vqa
+
+    def measure(path: str) -> tuple[float | None, bool]:
+        result = vqa.measure(path, backend=backend or None)
+        return result.heart_rate_bpm, result.status == "ok"
+
+    return measure
+
+
+def write_answers(file: str, tool: str, *paths: str) -> None:
+    run = load_judged(tool)
+    for path in paths:
+        answer: dict[str, object] = {"clip": fingerprint(Path(path)), "rate_bpm": None, "ok": False}
+        try:
+            rate_bpm, ok = run(path)
+        except Exception as error:
+            if tool.startswith("vqa"):
+                raise
+            answer["error"] = f"{type(error).__name__}: {error}"
+        else:
+            if rate_bpm is not None and math.isfinite(rate_bpm):
+                answer |= {"rate_bpm": float(rate_bpm), "ok": ok}
+        with Path(file).open("a") as answers:
+            answers.write(json.dumps(answer) + "\n")
+
+
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    if sys.argv[1] == "--answers":
+        write_answers(*sys.argv[2:])
+    else:
+        main(*sys.argv[1:])

@@ -1,47 +1,90 @@
-"""Is the simulator as hard as life? The same measurements on simulated and on real recordings.
+"""Is the simulator as hard as life? The noise of simulated recordings against that of planted real footage.
 
-python -m benchmarks.realism
+    python -m benchmarks.realism [--simulated DATASET] [--before DATASET] [--limit CLIPS]
+
+`--before` is a dataset that an earlier release simulated.
 """
 
+import argparse
 from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+from sklearn.ensemble import ExtraTreesClassifier
 
-from benchmarks.common import DATA, SCANS, STILL, WORK, print_markdown, require
+from benchmarks.common import DATA, WORK, print_markdown, require
+from benchmarks.noise import noise_statistics
+from benchmarks.planted import planted_set
 from vqa.arrays import Array
 from vqa.backends.classical import pos
 from vqa.datasets import Recording, Reference, read_dataset, read_waveform
-from vqa.quality.features import FeatureSource
+from vqa.scan import scan_video
 from vqa.signals.filters import WIDE_BAND_HZ, band_pass
-from vqa.signals.spectrum import GRID_BPM, IN_BAND, amplitudes, peaks, power
+from vqa.signals.spectrum import GRID_BPM, IN_BAND, peaks, power
 from vqa.signals.traces import face_traces
-from vqa.trials.cases import Case
+from vqa.trials.splits import person_folds
 
-# Only the first is a stated reference; the others are where independent methods agree.
-_REAL_BPM = {STILL.name: 53.0, "light_room.mp4": 68.0, "glasses_talking.mp4": 64.0}
 _WINDOW = slice(0, 300)
 
 
-def _spread(values: Sequence[float], digits: int) -> str:
+class Measured(NamedTuple):
+    people: Array
+    noise: list[dict[str, float]]  # one per window, as `people`
+    waves: list[list[float]]
+
+    @property
+    def matrix(self) -> Array:
+        return np.array([list(row.values()) for row in self.noise])
+
+
+def _spread(values: Sequence[float] | Array, digits: int) -> str:
     low, middle, high = np.nanquantile(values, [0.1, 0.5, 0.9])
-    return f"{middle:.{digits}f}" + (f" ({low:.{digits}f} to {high:.{digits}f})" if len(values) > 1 else "")
+    return f"{middle:.{digits}f} ({low:.{digits}f} to {high:.{digits}f})"
 
 
-def _of_video(recording: Recording) -> tuple[list[float], list[float]] | None:
-    scan, reference = Case(recording).observe(SCANS)
-    rate_bpm = reference.rate_bpm(0, 10) if reference else _REAL_BPM[recording.id]
-    stretches = face_traces(scan, 9.9)
-    if not stretches or stretches[0].times_s[0] > 0.5 or np.isnan(rate_bpm):
-        return None
-    traces, features = stretches[0].part(_WINDOW), FeatureSource(scan, stretches).between(0, 10)
-    green = 100 * np.abs(amplitudes(band_pass(traces.skin[:, 1], WIDE_BAND_HZ)))
-    names = ("luma_noise_pct", "chroma_noise_pct", "noise_level", "motion_mean_widths_per_s")
-    video = [
-        green[np.abs(GRID_BPM - rate_bpm) <= 3].max(),
-        np.median(green[IN_BAND]),
-        *(features[name] for name in names),
-    ]
-    return video, _of_wave(pos(traces), rate_bpm)
+def _measure(recordings: Sequence[Recording], first_s: float) -> Measured:
+    people, noise, waves = [], [], []
+    for recording in recordings:
+        scan, reference = scan_video(recording.video(), first_s=first_s), recording.reference()
+        assert reference is not None
+        noise += (windows := noise_statistics(scan, reference))
+        people += [recording.subject] * len(windows)
+        for traces in face_traces(scan, 9.9)[:1]:
+            rate_bpm = reference.rate_bpm(*traces.times_s[_WINDOW][[0, -1]])
+            waves += [_of_wave(pos(traces.part(_WINDOW)), rate_bpm)] if np.isfinite(rate_bpm) else []
+    return Measured(np.array(people), noise, waves)
+
+
+def _simulated(dataset: Path, limit: int) -> Measured:
+    require(dataset)
+    living = [item for item in read_dataset(dataset) if "no_pulse" not in item.metadata["faults"]]
+    return _measure(
+        [living[index] for index in np.random.default_rng(0).permutation(len(living))[:limit]], 10
+    )
+
+
+def separations(real: Measured, simulated: Measured) -> list[float]:
+    """For each real person, the AUC of a classifier that saw neither them nor the simulated people set against them."""
+    people = sorted(set(real.people))
+    folds, aucs = person_folds(list(simulated.people), len(people)), []
+    for fold, person in enumerate(people):
+        tested, against = real.people == person, folds == fold
+        forest = ExtraTreesClassifier(500, min_samples_leaf=2, class_weight="balanced", random_state=0)
+        labels = np.repeat([1, 0], [np.sum(~tested), np.sum(~against)])
+        forest.fit(np.vstack([real.matrix[~tested], simulated.matrix[~against]]), labels)
+        scores = [
+            forest.predict_proba(rows)[:, 1] for rows in (real.matrix[tested], simulated.matrix[against])
+        ]
+        aucs.append(float((1 + np.sign(np.subtract.outer(*scores)).mean()) / 2))
+    return aucs
+
+
+def _covered(real: Measured, simulated: Measured) -> float:
+    """The share of a real person's statistics between the simulator's 5th and 95th percentiles, over people."""
+    low, high = np.quantile(simulated.matrix, [0.05, 0.95], axis=0)
+    inside = (real.matrix >= low) & (real.matrix <= high)
+    return float(np.mean([inside[real.people == person].mean() for person in set(real.people)]))
 
 
 def _of_wave(pulse: Array, rate_bpm: float) -> list[float]:
@@ -69,41 +112,39 @@ def _real_waves(prefix: str) -> list[list[float]]:
 
 
 def main() -> None:
-    require(WORK / "mixed", STILL)
-    simulated = [
-        (item.metadata, found) for item in read_dataset(WORK / "mixed") if (found := _of_video(item))
-    ]
-    groups = {
-        "Simulated, no fault, light skin": [
-            found for about, found in simulated if (about["faults"], about["tone"]) == ("none", "light")
-        ],
-        "Simulated, no fault, dark skin": [
-            found for about, found in simulated if (about["faults"], about["tone"]) == ("none", "dark")
-        ],
-        "Simulated, with motion": [found for about, found in simulated if "motion" in about["faults"]],
-        "Simulated, all": [found for _, found in simulated],
-    }
-    videos = {name: [video for video, _ in found] for name, found in groups.items()}
-    for item in read_dataset(DATA / "videos"):
-        if item.id in _REAL_BPM and (found := _of_video(item)):
-            videos[f"Real, `{item.id}`"] = [found[0]]
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--simulated", type=Path, default=WORK / "mixed")
+    parser.add_argument("--before", type=Path)
+    parser.add_argument("--limit", type=int, default=120, help="clips of each simulated dataset")
+    arguments = parser.parse_args()
+    copies = [item for item in planted_set("dev") if item.metadata["amplitude_pct"] != "0"]
+    real = _measure([item for item in copies if item.path.stem.endswith("_000")], 16.2)
+    datasets = {"Before": arguments.before, "Simulated": arguments.simulated}
+    simulated = {name: _simulated(path, arguments.limit) for name, path in datasets.items() if path}
     print_markdown(
+        ("Against planted footage", "Windows", "AUC", "AUC of each real person", "Statistics covered"),
         (
-            "Recordings",
-            "Count",
-            "Green at the rate, %",
-            "Green's floor, %",
-            "Cell noise, luma, %",
-            "Cell noise, chroma, %",
-            "Pixel noise",
-            "Motion, widths/s",
-        ),
-        (
-            (name, len(rows), *(_spread(column, 2) for column in zip(*rows, strict=True)))
-            for name, rows in videos.items()
+            (
+                name,
+                len(found.noise),
+                f"{np.mean(aucs := separations(real, found)):.2f}",
+                ", ".join(f"{auc:.2f}" for auc in aucs),
+                f"{_covered(real, found):.0%}",
+            )
+            for name, found in simulated.items()
         ),
     )
-    waves = {name: [wave for _, wave in found] for name, found in groups.items()}
+    groups = {"Planted": real, **simulated}
+    print_markdown(
+        (f"{len(real.noise)} planted windows", *groups),
+        (
+            (name, *(_spread(found.matrix[:, column], 2) for found in groups.values()))
+            for column, name in enumerate(real.noise[0])
+        ),
+    )
+    waves = {name: found.waves for name, found in groups.items() if found.waves}
     waves |= {"Real, PURE": _real_waves("pure"), "Real, UBFC-rPPG": _real_waves("ubfc")}
     print_markdown(
         ("POS waveforms", "Count", "SNR, dB", "Second harmonic, dB", "Noise slope", "Highest peak is right"),

@@ -119,7 +119,12 @@ def simulate(
     duration_s, seed = duration_s and float(duration_s), int(seed)
     pictures, videos = read_sources(portraits)
     donors = read_donors(as_path(finger_ppg, "finger PPG")) if finger_ppg else []
-    settings = {"conditions": conditions, "duration_s": duration_s, "donors": len(donors), "seed": seed}
+    settings: dict[str, Any] = {
+        "conditions": conditions,
+        "duration_s": duration_s,
+        "donors": len(donors),
+        "seed": seed,
+    }
     if videos:
         copies = checked_copies(clips, conditions, amplitude_pct, duration_s, codec, crf, seed, donors)
         settings = {"videos": sorted(videos), **settings, "codec": copies.codec, "crf": copies.crf}

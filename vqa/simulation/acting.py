@@ -52,9 +52,8 @@ def act(scene: Scene, heart: Heart, times_s: Array, rng: np.random.Generator) ->
         scene.alive * pitch + 1.5 * nod * np.cos(angle),
     )
     if not scene.alive:
-        return Pose(
-            x, y, roll, zoom, yaw, pitch, *np.zeros((2, len(times_s))), np.zeros((len(times_s), len(SITES)))
-        )
+        still = np.zeros_like(times_s)
+        return Pose(x, y, roll, zoom, yaw, pitch, still, still, np.zeros((len(times_s), len(SITES))))
     y += log_uniform(rng, 0.001, 0.006) * rhythm(rng, times_s, rng.uniform(0.17, 0.4), 0.1)
     if scene.pulse_strength:
         # Each beat throws the head up by a fraction of a millimetre.
