@@ -100,7 +100,7 @@ RULES = (
         "occlusion",
         "something over the face",
         "Show your whole face: move hair, hands or a mask away from your forehead and cheeks.",
-        {"covered_share": (0.1, 0.65)},
+        {"covered_share": (0.08, 0.65)},
         ("overexposed", "noise", "unnatural_colour", "low_light", "uneven_light"),
     ),
     Rule(

@@ -14,8 +14,8 @@ TONE_GROUPS = {"light": 28.0, "medium": -30.0, "dark": -math.inf}
 # Manifest columns that state a person's group, in the order in which they are believed.
 LABEL_COLUMNS = ("skin_group", "tone", "skin_tone", "skin_type", "fitzpatrick", "skin_color")
 # `skin_darkness` is an offset plus these weights times `darkness_signs`; `python -m benchmarks.faces refit` fits them.
-_DARKNESS_OFFSET, _DARKNESS_WEIGHTS = 0.99, np.array([-0.5, 0.5, 0.6, 0.8])
-GROUP_EDGES = (0.6, 1.2)  # of `skin_darkness`, between light and medium and between medium and dark
+_DARKNESS_OFFSET, _DARKNESS_WEIGHTS = 1.63, np.array([-0.89, 0.35, 1.03])
+GROUP_EDGES = (0.7, 1.3)  # of `skin_darkness`, between light and medium and between medium and dark
 _TO_XYZ = np.array([[0.4124, 0.3576, 0.1805], [0.2126, 0.7152, 0.0722], [0.0193, 0.1192, 0.9505]])
 
 
@@ -65,7 +65,6 @@ def darkness_signs(samples: Array) -> Array:
         [
             ratio("bare", "whitest", "green"),
             ratio("cheek", "whitest", "red") - ratio("cheek", "whitest", "blue"),
-            ratio("shine", "bare", "blue"),
             np.log(np.maximum(samples["gloss_peak"], 0) + 0.03),
         ]
     )
@@ -76,7 +75,7 @@ def can_tell(samples: Array) -> Array:
     return (
         np.isfinite(darkness_signs(samples)).all(1)
         & (samples["eye_opening"] > 0.08)
-        & (samples["whitest_green"] > 30)
+        & (samples["whitest_green"] > 22)
         & (samples["whitest_green"] > 1.6 * samples["eye_dark"])
         & (samples["bare_green"] < 245)
         & (samples["colourfulness"] > 0.03)

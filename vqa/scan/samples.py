@@ -28,6 +28,7 @@ luma_renewal chroma_renewal luma_held chroma_held luma_block_change chroma_block
 SAMPLE = np.dtype([("time_s", "f8"), *((name, "f4") for name in _NAMES.split())])
 # Cancels edges and ramps, and leaves white noise at its own size (Immerkaer 1996).
 _NOISE_KERNEL = np.outer([1, -2, 1], [1, -2, 1]).astype("f4") / 6
+_SURELY_COVERED = 0.78  # the network was taught to fear a missed cover most, and deep folds can look like fingers
 _DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1))
 
 
@@ -81,7 +82,7 @@ def sample_covers(frame: Frame, anchor: Anchor, face: Array) -> dict[str, float]
     covering = np.isin(KINDS, COVERS)
     covered = chances @ covering
     # Whether a pixel is covered is decided first, so that doubt between hair and cloth does not hide both.
-    kinds = (chances * ((covered > 0.5)[:, None] == covering)).argmax(1)
+    kinds = (chances * ((covered > _SURELY_COVERED)[:, None] == covering)).argmax(1)
     shares = dict(zip(KINDS, np.bincount(kinds, minlength=len(KINDS)) / face.sum(), strict=True))
     bare = seen.copy()
     bare[seen] = kinds == KINDS.index("bare")
