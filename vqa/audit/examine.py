@@ -65,6 +65,7 @@ class Examiner:
             status=measurement.status,
             verdict=check.verdict,
             score=quality.score,
+            reading_chance=quality.reading_chance and round(quality.reading_chance, 4),
             ws_qm=round(quality.ws_qm, 4),
             ml_qm=round(quality.ml_qm, 4),
             heart_rate_bpm=measurement.heart_rate_bpm,

@@ -11,7 +11,10 @@ _FIRM_BPM = 10.0
 
 def is_firm(measurement: Measurement) -> bool:
     """Whether a reading is good enough to contradict something else, whatever tolerance was asked for."""
-    rate_bpm, interval_bpm = measurement.heart_rate_bpm, measurement.interval_bpm
+    return _is_close(measurement.heart_rate_bpm, measurement.interval_bpm)
+
+
+def _is_close(rate_bpm: float | None, interval_bpm: tuple[float, float] | None) -> bool:
     return bool(rate_bpm and interval_bpm and max(abs(edge - rate_bpm) for edge in interval_bpm) <= _FIRM_BPM)
 
 
@@ -44,6 +47,13 @@ class Finding:
     reference_faults: tuple[Remark, ...] = ()
     # A time, and the face's left, top, right and bottom then, as shares of the frame.
     face_place: tuple[float, ...] | None = None
+    reading_chance: float | None = None
+
+    @property
+    def is_read(self) -> bool:
+        """Whether the reading shows that the video holds a usable pulse."""
+        low_bpm, high_bpm = self.interval_low_bpm or 0, self.interval_high_bpm or 0
+        return self.status == "ok" or _is_close(self.heart_rate_bpm, (low_bpm, high_bpm))
 
     @classmethod
     def failed(cls, code: str, message: str) -> "Finding":

@@ -1,19 +1,20 @@
-"""Figures for groups of recordings: by skin tone, by quality, and by each label of the manifest."""
+"""Figures for groups of recordings: by skin, by quality, and by each label of the manifest."""
 
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
+from statistics import median_high
 from typing import Any
 
 import numpy as np
 
 from vqa.audit.rows import Row, label_column, label_names
-from vqa.quality.tone import TONE_GROUPS
+from vqa.quality.tone import TONE_GROUPS, skin_group_of
 
 SMALL_PEOPLE = 10
-BLANK, OTHER, UNSEEN = "(blank)", "(other)", "(no face seen)"
+BLANK, OTHER, UNSEEN, UNTOLD = "(blank)", "(other)", "(no face seen)", "(cannot be told)"
 # The groupings that come from the audit's own results, not from who or what was recorded.
-OUTCOMES = ("status", "verdict", "score")
+OUTCOMES = ("status", "verdict", "score", "skin_tone")
 _MOST_GROUPS, _MOST_NUMBERS = 30, 8
 _SCORE_BANDS = ("0 to 24", "25 to 49", "50 to 74", "75 to 100")
 _Z_95 = 1.96
@@ -47,15 +48,26 @@ def people(rows: Sequence[Row]) -> int:
     return len({row.recording.subject for row in rows})
 
 
+def skin_groups(rows: Sequence[Row]) -> list[str | None]:
+    """Each row's label, or else the middle one of the groups that were measured for its person.
+
+    A recording too dark to tell so still counts for its person's group, whose figures would be flattered without it.
+    """
+    order, measured = list(TONE_GROUPS), defaultdict(list)
+    for row in rows:
+        if group := row.finding.features.get("skin_group"):
+            measured[row.recording.subject].append(order.index(group))
+    by_person = {person: {"skin_group": order[median_high(ranks)]} for person, ranks in measured.items()}
+    return [skin_group_of(row.recording.metadata, by_person.get(row.recording.subject)) for row in rows]
+
+
 def groupings(rows: Sequence[Row]) -> dict[str, dict[str, list[Row]]]:
-    """By column and then by value. A skin tone that nobody has is listed too, since that is a finding."""
+    """By column and then by value. A skin group that nobody has is listed too, since that is a finding."""
     scores = [row.finding.score for row in rows]
-    found = {
-        "skin_tone": _split(
-            rows, [row.finding.features.get("skin_tone") or UNSEEN for row in rows], TONE_GROUPS
-        )
-    }
-    found["skin_tone"] = {tone: [] for tone in TONE_GROUPS} | found["skin_tone"]
+    tones = [row.finding.features.get("skin_tone") or UNSEEN for row in rows]
+    skins = _split(rows, [group or UNTOLD for group in skin_groups(rows)], TONE_GROUPS)
+    on_own_scale = any(group not in (*TONE_GROUPS, UNTOLD) for group in skins)
+    found = {"skin_group": skins if on_own_scale else {group: [] for group in TONE_GROUPS} | skins}
     for name in label_names(rows):
         if binned := _binned([row.recording.metadata.get(name, "").strip() for row in rows]):
             found[label_column(name)] = _split(rows, *binned)
@@ -71,6 +83,7 @@ def groupings(rows: Sequence[Row]) -> dict[str, dict[str, list[Row]]]:
             [BLANK if score is None else _SCORE_BANDS[min(score // 25, 3)] for score in scores],
             _SCORE_BANDS,
         ),
+        "skin_tone": {tone: [] for tone in TONE_GROUPS} | _split(rows, tones, TONE_GROUPS),
     }
 
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
-from vqa.audit.groups import BLANK, OTHER, OUTCOMES, SMALL_PEOPLE, UNSEEN, people
+from vqa.audit.groups import BLANK, OTHER, OUTCOMES, SMALL_PEOPLE, UNTOLD, people
 from vqa.audit.rows import Row
-from vqa.quality.tone import TONE_GROUPS
+from vqa.quality.tone import LABEL_COLUMNS, TONE_GROUPS
 
 Groupings = dict[str, dict[str, list[Row]]]
 _SCARCE_SHARE = 0.1
@@ -17,7 +17,7 @@ _MOST_NAMED = 8
 def left_out(rows: Sequence[Row], groups: Groupings) -> dict[str, list[str]]:
     """Sentences for people to read. Programs have the same facts in the groups' figures."""
     return {
-        "dataset": [*_scarce_tones(groups["skin_tone"]), *_scarce_labels(groups), *_missing_rates(rows)],
+        "dataset": [*_scarce_skins(groups["skin_group"]), *_scarce_labels(groups), *_missing_rates(rows)],
         "keep": list(_lost(rows, groups)),
     }
 
@@ -35,35 +35,39 @@ def _own(rows: Sequence[Row]) -> list[Row]:
     return [row for row in rows if not row.duplicate_of]
 
 
-def _scarce_tones(tones: dict[str, list[Row]]) -> Iterator[str]:
-    everyone = people([row for tone in TONE_GROUPS for row in _own(tones[tone])])
+def _scarce_skins(skins: dict[str, list[Row]]) -> Iterator[str]:
+    known = {group: _own(part) for group, part in skins.items() if group != UNTOLD}
+    everyone = people([row for part in known.values() for row in part])
     if not everyone:
-        yield "No recording shows a face, so nothing is known of skin tone."
+        yield "Nobody's skin group could be told. If you know it, add a skin_group column to a manifest."
         return
-    if everyone < SMALL_PEOPLE:
+    if untold := people(_own(skins.get(UNTOLD, []))):
+        yield f"The skin group of {_persons(untold)} could not be told, and what follows leaves them out."
+    elif everyone < SMALL_PEOPLE:
         yield f"The dataset shows only {_persons(everyone)}, so every group is small."
-    for tone in TONE_GROUPS:
-        count = people(_own(tones[tone]))
+    for group, part in known.items():
+        count = people(part)
         if not count:
-            yield f"No recording shows {tone} skin."
+            yield f"No recording shows {_skin(group)}."
         elif count < max(min(SMALL_PEOPLE, everyone / 4), _SCARCE_SHARE * everyone):
-            yield f"Only {count} of {_persons(everyone)} {'is' if count == 1 else 'are'} seen with {tone} skin."
-    dark = _own(tones["dark"])
-    if dim := sum(any(issue.code == "low_light" for issue in row.finding.issues) for row in dark):
-        among = counted(len(dark), "recording")
-        doubt = "there may be no dark skin at all" if dim == len(dark) else "there may be fewer"
-        yield f"The light is low in {dim} of {among} of dark skin. That makes any skin look dark, so {doubt}."
+            yield f"Only {count} of {_persons(everyone)} {'is' if count == 1 else 'are'} seen with {_skin(group)}."
+
+
+def _skin(group: str) -> str:
+    return f"{group} skin" if group in TONE_GROUPS else f"skin of group {group!r}"
 
 
 def _labelled(groups: Groupings) -> Iterator[tuple[str, dict[str, list[Row]]]]:
     for column, by_value in groups.items():
-        if column not in (*OUTCOMES, "subject"):
+        # A label that gave the skin group has been reported under that name.
+        repeats_skin = column != "skin_group" and column.lower().removeprefix("label_") in LABEL_COLUMNS
+        if column not in (*OUTCOMES, "subject") and not repeats_skin:
             yield (
                 column,
                 {
                     value: _own(part)
                     for value, part in by_value.items()
-                    if value not in (BLANK, OTHER, UNSEEN)
+                    if value not in (BLANK, OTHER, UNTOLD)
                 },
             )
 
@@ -74,7 +78,7 @@ def _scarce_labels(groups: Groupings) -> Iterator[str]:
         scarce = [
             value for value, count in counts.items() if count < min(SMALL_PEOPLE, max(counts.values()) / 4)
         ]
-        if scarce and column != "skin_tone":
+        if scarce and column != "skin_group":
             yield f"Few people have {column} {_listed([f'{value!r} ({counts[value]})' for value in scarce])}."
 
 
@@ -95,9 +99,7 @@ def _lost(rows: Sequence[Row], groups: Groupings) -> Iterator[str]:
             value: (sum(row.is_kept for row in part), len(part)) for value, part in by_value.items() if part
         }
         all_kept, total = (sum(pair[index] for pair in counts.values()) for index in (0, 1))
-        names = {
-            value: f"{value} skin" if column == "skin_tone" else f"{column} {value!r}" for value in counts
-        }
+        names = {value: _skin(value) if column == "skin_group" else f"{column} {value!r}" for value in counts}
         if gone := [f"{names[value]} (0 of {count})" for value, (kept, count) in counts.items() if not kept]:
             yield f"No recording is kept with {_listed(gone)}."
         for value, (kept, count) in counts.items():

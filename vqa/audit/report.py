@@ -12,7 +12,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from vqa.audit import charts
-from vqa.audit.groups import OUTCOMES, SMALL_PEOPLE
+from vqa.audit.groups import OUTCOMES, SMALL_PEOPLE, skin_groups
 from vqa.audit.left_out import counted
 from vqa.audit.rows import Row, worst_first
 from vqa.audit.summary import FACTORS, factor_values
@@ -23,7 +23,7 @@ _MAIN_FACTORS = {
     "score": "Quality score",
     "heart_rate_bpm": "Measured rate, bpm",
     "reference_bpm": "Reference rate, bpm",
-    "skin_ita_deg": "Skin tone, ITA°",
+    "skin_darkness": "Skin, light to dark",
     "duration_s": "Length, s",
     "frame_rate_hz": "Frame rate, Hz",
     "face_width_px": "Face width, px",
@@ -31,12 +31,14 @@ _MAIN_FACTORS = {
     "light_change_pct": "Change of light, %",
     "motion_mean_widths_per_s": "Motion, widths/s",
     "yaw_deg": "Head turn, degrees",
-    "occlusion": "Covered share of face",
+    "covered_share": "Covered share of face",
     "sharpness": "Sharpness",
     "noise_level": "Noise, grey levels",
-    "blockiness": "Codec blockiness",
+    "expected_snr_db": "Pulse over noise, dB",
 }
-_WARNING_LIMITS = {name: warns for rule in RULES for name, (warns, _) in rule.limits.items()}
+_WARNING_LIMITS = {
+    name: warns for rule in RULES if not rule.needs_all for name, (warns, _) in rule.limits.items()
+}
 
 
 def render_report(rows: Sequence[Row], summary: dict[str, Any], faces: Mapping[str, str]) -> str:
@@ -80,6 +82,7 @@ def render_report(rows: Sequence[Row], summary: dict[str, Any], faces: Mapping[s
 def _table(rows: Sequence[Row], faces: Mapping[str, str]) -> Markup:
     """The script shows a page of these at a time. Remarks repeat, so each is listed once."""
     remarks: dict[tuple[str, str, bool], int] = {}
+    skins = dict(zip((row.recording.id for row in rows), skin_groups(rows), strict=True))
     listed = [
         {
             "path": row.recording.id,
@@ -92,7 +95,7 @@ def _table(rows: Sequence[Row], faces: Mapping[str, str]) -> Markup:
             "interval": [row.finding.interval_low_bpm, row.finding.interval_high_bpm],
             "reference": row.finding.reference_bpm,
             "error": row.error_bpm,
-            "tone": row.finding.features.get("skin_tone"),
+            "tone": skins[row.recording.id],
             "labels": [f"{name}={text}" for name, text in row.recording.metadata.items() if text],
             "remarks": [
                 remarks.setdefault((item.code, item.message, item.rejects), len(remarks))

@@ -9,7 +9,7 @@ from vqa.datasets import Recording
 from vqa.quality.features import FEATURE_NAMES
 
 _MEASURED = ("verdict", "score", "heart_rate_bpm", "interval_low_bpm", "interval_high_bpm", "reference_bpm")
-_FURTHER = ("reference_kind", "reference_offset_s", "reference_drift_ppm", "ws_qm", "ml_qm")
+_FURTHER = ("reference_kind", "reference_offset_s", "reference_drift_ppm", "ws_qm", "ml_qm", "reading_chance")
 COLUMNS = (
     *("path", "status", "keep", "reasons", "notes", "subject", *_MEASURED, "error_bpm", "covered", "issues"),
     *(
@@ -126,21 +126,22 @@ def _remarks(finding: Finding, strict: bool) -> tuple[Remark, ...]:
     if finding.failure:
         return (finding.failure,)
     expects_pulse = finding.reference_kind != "none"
-    unread = finding.status == "no_reading" and expects_pulse
-    is_unfit = unread or finding.verdict == "fail" or (strict and finding.verdict == "warn")
+    # The pre-check only predicts the reading, so it decides alone only where no reading is expected.
+    unread = not finding.is_read if expects_pulse else finding.verdict == "fail"
+    is_unfit = unread or (strict and finding.verdict != "pass")
     remarks = [
         replace(issue, rejects=issue.code in _BROKEN_FILE or (is_unfit and "calibration" not in issue.code))
         for issue in finding.issues
         if expects_pulse or issue.code != "no_pulse"
     ]
+    if finding.status == "uncertain" and expects_pulse:
+        remarks.append(Remark("uncertain", "The interval is too wide to rely on.", strict or unread))
     if is_unfit and not any(remark.rejects for remark in remarks):
         remarks.append(Remark("no_pulse", "No pulse could be read.", True))
     if not expects_pulse:
         remarks.append(
             Remark("known_no_pulse", "Its reference says that there is no pulse, so no reading is expected.")
         )
-    if finding.status == "uncertain" and expects_pulse:
-        remarks.append(Remark("uncertain", "The interval is too wide to rely on.", strict))
     remarks += [replace(fault, code=f"reference_{fault.code}") for fault in finding.reference_faults]
     return tuple(
         sorted({remark.code: remark for remark in remarks}.values(), key=lambda item: not item.rejects)

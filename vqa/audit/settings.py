@@ -16,7 +16,7 @@ from vqa.model.bundle import DEFAULT_BUNDLE
 from vqa.trials.cases import SCAN_VERSION
 
 # Raise this when a finding for the same recording would differ, so that stored ones are made again.
-_METHOD_VERSION = 1
+_METHOD_VERSION = 2
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ _SKINS = {"light": ("#e0b49c", 50), "medium": ("#b58563", 25), "dark": ("#63432f
 
 
 def finding(status="ok", rate_bpm=70.0, reference_bpm=71.0, tone="light", issues=(), features=(), **fields):
-    reach_bpm = 2 if status == "ok" else 12
+    reach_bpm = fields.pop("reach_bpm", 2 if status == "ok" else 8)
     reading = {
         "heart_rate_bpm": rate_bpm,
         "interval_low_bpm": rate_bpm - reach_bpm,
@@ -31,7 +31,7 @@ def finding(status="ok", rate_bpm=70.0, reference_bpm=71.0, tone="light", issues
     defaults = {
         "verdict": "warn" if issues else "pass",
         "score": 80,
-        "features": skin | {"duration_s": 10.0} | dict(features),
+        "features": skin | {"skin_group": tone, "duration_s": 10.0} | dict(features),
         "issues": tuple(Remark(code, f"About {code}.") for code in issues),
         "reference_kind": reference_bpm and "ppg",
         "reference_bpm": reference_bpm,

@@ -20,7 +20,14 @@ def summary_of(*arguments, **options):
         (finding(reference_bpm=None), [], []),
         (finding("uncertain"), [], ["uncertain"]),
         (finding(issues=["motion", "unlike_calibration"]), [], ["motion"]),
-        (finding(issues=["low_light"], verdict="fail"), ["low_light"], ["low_light"]),
+        (finding(issues=["low_light"], verdict="fail"), [], ["low_light"]),
+        (finding("uncertain", issues=["low_light"], verdict="fail"), [], ["low_light", "uncertain"]),
+        (finding("uncertain", reach_bpm=40), ["uncertain"], ["uncertain"]),
+        (finding("uncertain", reach_bpm=40, issues=["motion"]), *[["motion", "uncertain"]] * 2),
+        (
+            finding("no_reading", reference_kind="none", issues=["no_face"], verdict="fail"),
+            *[["no_face"]] * 2,
+        ),
         (finding(issues=["cut_off"]), ["cut_off"], ["cut_off"]),
         (finding("no_reading"), ["no_pulse"], ["no_pulse"]),
         (
@@ -72,7 +79,7 @@ def test_figures_leave_out_copies_bad_references_and_footage_without_a_pulse():
     findings = {
         "a": finding(rate_bpm=70, reference_bpm=71),
         "b": finding(rate_bpm=70, reference_bpm=75),
-        "c": finding("uncertain", rate_bpm=70, reference_bpm=61),
+        "c": finding("uncertain", rate_bpm=70, reference_bpm=61, reach_bpm=10),
         "d": finding("no_reading"),
         "flat": finding(reference_bpm=150, reference_faults=FLAT),
         "photo": finding(reference_bpm=None, reference_kind="none"),
@@ -132,6 +139,24 @@ def test_it_says_whom_the_dataset_and_the_keep_list_leave_out():
     assert "light skin" not in told["dataset"] + told["keep"]
 
 
+def skin_counts(summary):
+    return {group["value"]: group["recordings"] for group in summary["groups"]["skin_group"]}
+
+
 def test_a_dark_room_is_not_taken_for_dark_skin():
-    summary = summary_of({"a": finding(), "b": finding(tone="dark", issues=["low_light"])})
-    assert any("may be no dark skin at all" in line for line in summary["left_out"]["dataset"])
+    dim = finding(tone="dark", features={"skin_group": "light"})
+    black = finding("no_reading", tone="dark", features={"skin_group": None})
+    summary = summary_of({"dim": dim, "black": black, "other": black}, {"dim": "ben", "black": "ben"})
+    assert skin_counts(summary) == {"light": 2, "medium": 0, "dark": 0, "(cannot be told)": 1}
+    told = " ".join(summary["left_out"]["dataset"])
+    assert "No recording shows dark skin" in told and "of 1 person could not be told" in told
+    assert summary["groups"]["skin_tone"][2]["recordings"] == 3
+
+
+def test_a_manifests_label_sets_the_skin_group_on_its_own_scale():
+    findings = dict.fromkeys("abc", finding())
+    summary = summary_of(findings, labels={"a": {"tone": "Dark"}})
+    assert skin_counts(summary) == {"light": 2, "medium": 0, "dark": 1}
+    summary = summary_of(findings, labels={name: {"Fitzpatrick": "V"} for name in findings})
+    assert skin_counts(summary) == {"V": 3}
+    assert "No recording shows" not in " ".join(summary["left_out"]["dataset"])
