@@ -32,7 +32,7 @@ def worth_telling(model: ChanceModel, chance: float, found: Sequence[Found]) -> 
     What no rule describes, such as a second face or a damaged file, is always told.
     """
     gains = model.gains(chance, {issue.code: severity for severity, issue in found})
-    # With no chance at all, as without a face, gains cannot be told apart, and any finding may be the cause.
+    # With no chance at all, as without a face, any finding may be the cause.
     return [
         (gains.get(issue.code, severity if severity >= FAILS else _LEAST_GAIN * severity), issue)
         for severity, issue in found

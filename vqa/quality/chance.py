@@ -47,18 +47,14 @@ class ChanceModel:
     def gains(self, chance: float, severities: dict[str, float]) -> dict[str, float]:
         """How much mending each fault would raise `chance`.
 
-        One grave fault hides the worth of mending another, so this is the mean of mending it first and last.
+        One grave fault would hide the worth of mending another, so a low chance counts as one in four.
         """
-        now = float(np.log(max(chance, 1e-3) / max(1 - chance, 1e-3)))
-        lost = {
-            code: self.costs[code] * float(harm(value))
-            for code, value in severities.items()
-            if code in self.costs
-        }
-        best = now + sum(lost.values())
+        chance = float(np.clip(chance, 0.25, 0.999))
+        now = np.log(chance / (1 - chance))
         return {
-            code: float(_probability(np.array([now + cost, best, now, best - cost])) @ [0.5, 0.5, -0.5, -0.5])
-            for code, cost in lost.items()
+            code: float(_probability(now + self.costs[code] * harm(severity))) - chance
+            for code, severity in severities.items()
+            if code in self.costs
         }
 
 
