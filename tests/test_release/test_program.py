@@ -50,8 +50,7 @@ def test_every_public_name_takes_the_arguments_that_it_took(release):
     now = interface.public_names()
     assert set(release["names"]) <= set(now)
     for name, then in release["names"].items():
-        # The manual gets a table only from `read_table`, and never builds one.
-        if then and name != "vqa.datasets.Table":
+        if then:
             assert now[name]["positional"][: len(then["positional"])] == then["positional"], name
             assert set(then["named"]) <= set(now[name]["named"]), name
             assert set(now[name]["required"]) <= set(then["required"]), name

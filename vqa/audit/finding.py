@@ -3,19 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from vqa.results import Measurement
+from vqa.references.gate import is_close
 
 FORMAT_VERSION = 1
-_FIRM_BPM = 10.0
-
-
-def is_firm(measurement: Measurement) -> bool:
-    """Whether a reading is good enough to contradict something else, whatever tolerance was asked for."""
-    return _is_close(measurement.heart_rate_bpm, measurement.interval_bpm)
-
-
-def _is_close(rate_bpm: float | None, interval_bpm: tuple[float, float] | None) -> bool:
-    return bool(rate_bpm and interval_bpm and max(abs(edge - rate_bpm) for edge in interval_bpm) <= _FIRM_BPM)
 
 
 @dataclass(frozen=True)
@@ -42,6 +32,7 @@ class Finding:
     issues: tuple[Remark, ...] = ()
     reference_kind: str | None = None  # None without a reference, or if it cannot be read
     reference_bpm: float | None = None
+    reference_alignment: str | None = None  # how it was put on the video's clock
     reference_offset_s: float | None = None
     reference_drift_ppm: float | None = None
     reference_faults: tuple[Remark, ...] = ()
@@ -53,7 +44,7 @@ class Finding:
     def is_read(self) -> bool:
         """Whether the reading shows that the video holds a usable pulse."""
         low_bpm, high_bpm = self.interval_low_bpm or 0, self.interval_high_bpm or 0
-        return self.status == "ok" or _is_close(self.heart_rate_bpm, (low_bpm, high_bpm))
+        return self.status == "ok" or is_close(self.heart_rate_bpm, (low_bpm, high_bpm))
 
     @classmethod
     def failed(cls, code: str, message: str) -> "Finding":

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vqa.arrays import Array
-from vqa.audit.finding import is_firm
+from vqa.references.gate import is_firm
 from vqa.results import Measurement
 from vqa.scan import Scan
 

@@ -94,6 +94,7 @@ def _table(rows: Sequence[Row], faces: Mapping[str, str]) -> Markup:
             "rate": row.finding.heart_rate_bpm,
             "interval": [row.finding.interval_low_bpm, row.finding.interval_high_bpm],
             "reference": row.finding.reference_bpm,
+            "alignment": row.finding.reference_alignment,
             "error": row.error_bpm,
             "tone": skins[row.recording.id],
             "labels": [f"{name}={text}" for name, text in row.recording.metadata.items() if text],

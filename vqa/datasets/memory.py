@@ -19,6 +19,7 @@ from vqa.datasets.discovery import read_dataset
 from vqa.datasets.manifest import SUBJECT
 from vqa.datasets.people import same_people
 from vqa.datasets.recording import Listing, Recording
+from vqa.datasets.timing import Timing
 from vqa.errors import DatasetError, ParameterError, VideoError
 from vqa.files import AnyPath, as_path
 from vqa.references.reference import Reference
@@ -190,7 +191,7 @@ def _listed(rows: Sequence[Row]) -> list[Recording]:
             _listing=replace(item.listing, manifest=stand_in),
         )
         for item in recordings
-        for stand_in in [_stand_in(item.listing.numbers)]
+        for stand_in in [_stand_in(item.listing.numbers, Timing.of(None, item.metadata))]
     ]
 
 

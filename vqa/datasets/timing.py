@@ -15,7 +15,7 @@ from vqa.tables import columns, moments
 from vqa.video import Video
 from vqa.video.decode import opened_stream
 
-_START_TIME = ("start_time", "video_start_time", "video_start", "started_at", "recording_start", "start")
+_START_TIME = ("start_time", "video_start_time", "video_start", "started_at", "recording_start")
 _MARKS = ("start", "end")
 _NO_CLOCK = (
     "The reference is taken to start with the video, which has no creation time. To align the two by the"

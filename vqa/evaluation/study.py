@@ -145,7 +145,9 @@ def study(
         for case, path in zip(cases, paths, strict=True)
         for row in _stored(path) or ()
     ]
-    rows = _with_guesses(rows)
+    # A degraded copy shares the fate of its original.
+    passed = {row["id"] for row in rows if row["factor"] == "original"}
+    rows = _with_guesses([row for row in rows if row["id"] in passed])
     if not rows:
         raise DatasetError(
             f"No recording has both a video and a reference rate. {skipped[0] if skipped else 'Add some that do.'}"

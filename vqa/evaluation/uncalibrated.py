@@ -22,6 +22,7 @@ _NEED_INTERVALS = ("ok", "coverage", "width", "size")
 
 def error_figures(trials: Sequence[Trial], notes: list[str]) -> tuple[dict[str, Any], Array]:
     """What a summary holds of the figures, and the table of results."""
+    trials = [trial for trial in trials if trial.unit == "recording"]
     results = np.zeros(len(trials), RESULT)
     for name in RESULT.names or ():
         results[name] = {"f": np.nan, "O": "", "b": True}.get(RESULT[name].kind, 0)
@@ -65,4 +66,4 @@ def draw(figure: "Figure", results: Array) -> None:
         xlabel="Mean of estimate and reference (bpm)",
         ylabel="Estimate less reference (bpm)",
     )
-    axes.legend()
+    figure.legend(loc="outside lower center", ncols=2)

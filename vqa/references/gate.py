@@ -40,7 +40,10 @@ class Verdict:
 
 def is_firm(measurement: Measurement) -> bool:
     """Whether a reading is good enough to contradict something else, whatever tolerance was asked for."""
-    rate_bpm, interval_bpm = measurement.heart_rate_bpm, measurement.interval_bpm
+    return is_close(measurement.heart_rate_bpm, measurement.interval_bpm)
+
+
+def is_close(rate_bpm: float | None, interval_bpm: tuple[float, float] | None) -> bool:
     return bool(rate_bpm and interval_bpm and max(abs(edge - rate_bpm) for edge in interval_bpm) <= _FIRM_BPM)
 
 

@@ -19,7 +19,7 @@ def beat_times_s(intervals_s: Array, stamps_s: Array | None = None) -> Array:
     """
     ends_s = np.cumsum(intervals_s)
     if stamps_s is None:
-        return np.concatenate([[0], ends_s])
+        return _with_missed(np.concatenate([[0], ends_s]))
     lags_s = stamps_s - ends_s
     jumps_s = np.diff(lags_s)
     # Stamps that keep to the intervals show even one lost beat. Late ones show only a longer loss.
@@ -33,7 +33,15 @@ def beat_times_s(intervals_s: Array, stamps_s: Array | None = None) -> Array:
         if runs:
             run_s = _after(runs[-1][-1], run_s, float(intervals_s[first - 1] + intervals_s[first]) / 2)
         runs += [run_s] if len(run_s) else []
-    return np.concatenate(runs)
+    return _with_missed(np.concatenate(runs))
+
+
+def _with_missed(beats_s: Array) -> Array:
+    """A dry strap now and then misses a beat, and logs an interval twice as long as those on either side."""
+    intervals_s = np.diff(beats_s)
+    ratios = intervals_s[1:-1] / np.maximum([intervals_s[:-2], intervals_s[2:]], 1e-3)
+    doubled = 1 + np.flatnonzero((np.abs(ratios - 2) < 0.25).all(axis=0))
+    return np.insert(beats_s, doubled + 1, beats_s[doubled] + intervals_s[doubled] / 2)
 
 
 def _least(lags_s: Array, first: int, stop: int) -> Array:

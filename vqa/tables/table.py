@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -14,6 +15,7 @@ from vqa.errors import DatasetError
 from vqa.tables import columns as names
 from vqa.tables import moments, numerals, times
 from vqa.tables.formats import read_sheets
+from vqa.tables.formats.text import parse
 from vqa.tables.sheet import Cells, Sheet, first_texts, texts
 
 FORMAT_VERSION = 1
@@ -25,7 +27,8 @@ _GUARD = re.compile(r"^'(?= *[-=+@\t\r])")
 class Table:
     """Named columns of cells. Without a header, the names are `column 1`, `column 2` and so on."""
 
-    def __init__(self, path: Path, sheet: Sheet) -> None:
+    def __init__(self, path: Path, text: str | Sheet, doubtful: frozenset[str] = frozenset()) -> None:
+        sheet = replace(parse(text, repr(str(path))), doubtful=doubtful) if isinstance(text, str) else text
         self.path = path
         self.has_header = sheet.names is not None
         self.sample_rate_hz = sheet.sample_rate_hz  # where the file states it

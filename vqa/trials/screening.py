@@ -24,11 +24,19 @@ def rejection(case: Case, scan: Scan, reference: Reference, signals: Iterable[Si
     duration_s = (case.first_s and case.recording.video().duration_s) or scan.end_s
     signal = next((signal for signal in signals if signal.waves), None)
     span_s = (signal.windows[0].start_s, signal.windows[-1].end_s) if signal else None
-    pulse = _pulse(signal) if signal else None
+    pulse = _pulse(signal) if signal and not _is_the_simulators(case, reference) else None
     verdict = judge(reference, duration_s, span_s=span_s, pulse=pulse)
     if not verdict.cause and reference.values is None and verdict.rate_bpm > _LEAST_DOUBLED_BPM:
         verdict = judge(reference, duration_s, span_s=span_s, measurement=Meter().measure(scan))
     return verdict.cause and f"The reference of {case.recording.id!r} fails its checks. {verdict.cause}"
+
+
+def _is_the_simulators(case: Case, reference: Reference) -> bool:
+    """Its clock is the video's by construction, so a check of the rhythm could only raise false alarms."""
+    is_as_written = (
+        reference.kind == "beats" and reference.values is not None and not reference.placement.is_known
+    )
+    return is_as_written and case.recording.metadata.get("source") in ("simulated", "planted")
 
 
 def _pulse(signal: Signal) -> tuple[Array, Array]:

@@ -69,10 +69,10 @@ def texts(given: Sequence[object] | None) -> list[str]:
 
 
 def source_of(recordings: Sequence[Recording]) -> str:
-    simulated = all(
-        item.metadata.get("source") == "simulated" or item.layout == "scamps" for item in recordings
-    )
-    return "simulated" if simulated else "real"
+    sources = {"simulated" if item.layout == "scamps" else item.metadata.get("source") for item in recordings}
+    if sources <= {"simulated"}:
+        return "simulated"
+    return "planted" if sources <= {"simulated", "planted"} else "real"
 
 
 def person_folds(people: Sequence[str], count: int) -> Array:

@@ -6,7 +6,7 @@ import typer
 
 import vqa
 from service.cli import batch, options
-from service.cli.terminal import print_json, print_skipped, print_table, printable, progress_bar
+from service.cli.terminal import print_data_notes, print_json, print_table, printable, progress_bar
 
 _OVERALL = {
     "mae_bpm": "MAE (bpm)",
@@ -64,7 +64,7 @@ def command(
             overwrite=overwrite,
             progress=progress,
         ).summary
-    print_skipped(summary["skipped"])
+    print_data_notes(summary)
     if seen := summary["seen_before"]:
         typer.echo(
             f"warning: the model was fitted or calibrated on {seen} of these recordings, which flatters it.",
@@ -72,9 +72,15 @@ def command(
         )
     if as_json:
         return print_json(summary)
-    _print_summary(summary)
+    _print_summary(summary) if summary["calibration"] else _print_errors(summary["groups"][0])
     if output:
         typer.echo(f"Wrote the tables and charts to {printable(str(output))}.")
+
+
+def _print_errors(group: dict[str, Any]) -> None:
+    typer.echo("In brackets: the 95% range from resampling people.")
+    rows = ([label, _ranged(group, name)] for name, label in _OVERALL.items() if not math.isnan(group[name]))
+    print_table(["", f"{group['count']} estimates, {group['people']} people"], rows)
 
 
 def _print_summary(summary: dict[str, Any]) -> None:

@@ -6,6 +6,7 @@ import pytest
 from tests.test_vqa.test_references.pulses import beat_times_s, ppg
 from vqa.audit.references import judge_reference
 from vqa.datasets import Reference
+from vqa.references.placement import placed_by_offset
 from vqa.results import Measurement, Waveform, Window
 
 BEATS_S = beat_times_s(72, 70)
@@ -66,4 +67,12 @@ def test_a_longer_reference_rejects_unless_its_clock_is_known():
 def test_the_offset_is_reported():
     assert judge_reference(wave(ppg(TIMES_S, BEATS_S + 3)), OK, 60)["reference_offset_s"] == pytest.approx(
         3, abs=0.3
+    )
+
+
+def test_how_the_reference_was_aligned_is_reported():
+    found = judge_reference(placed_by_offset(Reference.from_beats(BEATS_S + 20), -20), OK, 60)
+    assert ("20.0 s before the camera" in found["reference_alignment"], found["reference_faults"]) == (
+        True,
+        (),
     )

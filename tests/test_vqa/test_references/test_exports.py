@@ -91,6 +91,11 @@ def test_intervals_keep_their_time_through_late_stamps_and_lost_beats(tmp_path, 
     assert np.isnan(reference.rate_bpm(30, 40))
 
 
+def test_a_beat_that_the_strap_missed_is_put_back(tmp_path):
+    reference = read(tmp_path, lines("rr_ms", ["1000"] * 4, "2000", ["1000"] * 4))
+    assert reference.rate_bpm(0, 10) == 60
+
+
 @pytest.mark.parametrize("name", ["eventrelated.csv", "resting_5min.csv", "resting_8min.csv"])
 def test_beats_in_real_ecg_are_its_r_waves(public_data, name):
     from tests.test_vqa.test_references.measure_checks import ecg_errors_bpm

@@ -40,6 +40,7 @@ function whyCell(row) {
     "details", "",
     element("summary", "", ...(tags.length ? tags : [element("span", "muted", "labels")])),
     ...row.remarks.map((remark) => element("p", "", element("b", "", `${remark.code}: `), remark.message)),
+    row.alignment ? element("p", "muted", row.alignment) : null,
     row.labels.length ? element("p", "muted", row.labels.join(" · ")) : null,
   );
   // Such a row has nothing else to show.
