@@ -9,7 +9,7 @@ import numpy as np
 from vqa.arrays import Array
 from vqa.references import sampling
 from vqa.references.beats import GRID_HZ, WINDOW_S
-from vqa.references.reference import POSSIBLE_BPM, Reference
+from vqa.references.reference import POSSIBLE_BPM, Reference, longest_pause_s
 
 # An oximeter averages over several seconds, so it trails its waveform by a few bpm.
 _DISAGREEMENT_BPM = 10.0
@@ -125,7 +125,7 @@ def _sensor_faults(reference: Reference) -> Iterator[ReferenceFault]:
     if len(known_s) < 2:
         return
     given_s = times_s[np.isfinite(rates_bpm)]
-    yield from _gap_faults(np.concatenate([times_s[:1], given_s, times_s[-1:]]), max(3.0, 1.5 * step_s))
+    yield from _gap_faults(np.concatenate([times_s[:1], given_s, times_s[-1:]]), longest_pause_s(step_s))
     yield from _doubling_faults(known_s, known_bpm)
     stuck_s = sampling.flat_stretches_s(known_s, known_bpm)
     stuck_s = stuck_s[stuck_s[:, 1] - stuck_s[:, 0] >= max(_STUCK_RATE_S, 10 * step_s)]

@@ -114,7 +114,7 @@ class Reference:
         after = np.searchsorted(times_s, at_s)
         since_s = np.where(after > 0, at_s - times_s[np.maximum(after - 1, 0)], np.inf)
         until_s = np.where(after < len(times_s), times_s[np.minimum(after, len(times_s) - 1)] - at_s, np.inf)
-        covered = (since_s + until_s <= max(3.0, 1.5 * step_s)) | (np.minimum(since_s, until_s) <= step_s)
+        covered = (since_s + until_s <= longest_pause_s(step_s)) | (np.minimum(since_s, until_s) <= step_s)
         if covered.mean() < 0.9:
             return math.nan
         return float(np.interp(at_s[covered], times_s, rates_bpm).mean())
@@ -166,7 +166,7 @@ class Reference:
             if len(self.times_s) == 1:
                 rates_bpm = np.full(len(at_s), self.sensor_rate_bpm(0, 1))
             else:
-                rates_bpm = sampling.sample(known_s, known_bpm, at_s, max(3.0, 1.5 * step_s))
+                rates_bpm = sampling.sample(known_s, known_bpm, at_s, longest_pause_s(step_s))
             return Reference.from_rate(frames_s, rates_bpm * speed(frames_s))
         kept = _around(self.times_s, old_s)
         moved_s = _mapped(self.times_s[kept], old_s, new_s)
@@ -193,6 +193,11 @@ class Reference:
         step_s = float(np.median(np.diff(given_s))) if len(given_s) > 1 else 0.0
         possible = (rates_bpm >= POSSIBLE_BPM[0]) & (rates_bpm <= POSSIBLE_BPM[1])
         return self.times_s[possible], rates_bpm[possible], step_s
+
+
+def longest_pause_s(step_s: float) -> float:
+    """Between two rates of a log with this usual step. A watch that saves power logs every 1 to 15 s."""
+    return 3.0 if step_s < 1.5 else max(15.0, 1.5 * step_s)
 
 
 def _counted_bpm(beats_s: Array, start_s: float, end_s: float) -> float:

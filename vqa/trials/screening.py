@@ -27,7 +27,7 @@ def rejection(case: Case, scan: Scan, reference: Reference, signals: Iterable[Si
     pulse = _pulse(signal) if signal and not _is_the_simulators(case, reference) else None
     verdict = judge(reference, duration_s, span_s=span_s, pulse=pulse)
     if not verdict.cause and reference.values is None and verdict.rate_bpm > _LEAST_DOUBLED_BPM:
-        verdict = judge(reference, duration_s, span_s=span_s, measurement=Meter().measure(scan))
+        verdict = judge(reference, duration_s, span_s=span_s, pulse=pulse, measurement=Meter().measure(scan))
     return verdict.cause and f"The reference of {case.recording.id!r} fails its checks. {verdict.cause}"
 
 

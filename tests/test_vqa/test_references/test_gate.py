@@ -42,3 +42,9 @@ def test_the_offset_that_a_message_names_mends_the_fault():
     offset_s = float(fault.message.removesuffix(".").split()[-1])
     assert offset_s == pytest.approx(-20, abs=0.3)
     assert judge(placed_by_offset(strap, offset_s), 60, pulse=pulse).faults == ()
+
+
+def test_a_watch_may_log_unevenly_but_a_steady_log_may_not_pause():
+    watch = Reference.from_rate(np.cumsum([0, 5, 5, 15, 5, 10, 3, 5, 7, 5]), 70)
+    assert (judge(watch, 60).rate_bpm, judge(watch, 60).faults) == (70, ())
+    assert "[gap]" in judge(Reference.from_rate([*range(20), *range(30, 61)], 70), 60).cause
