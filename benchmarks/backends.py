@@ -99,8 +99,8 @@ def accuracy() -> None:
 
 
 def monochrome() -> None:
-    names = ("sparseppg", "fusion", "green", "pos")
-    cases = [Case(item, Recipe.parse(["monochrome=luma"]), 20) for item in spread(_split("test"), 90)]
+    names = ("mosaic", "fusion", "sparseppg", "green")
+    cases = [Case(item, Recipe.parse(["monochrome=luma"]), 20) for item in spread(_split("test"), 60)]
     observations = observe_cases(
         cases, Plan([find_backend(name, load_bundle().networks) for name in names], SCANS)
     )[0]
@@ -201,7 +201,7 @@ def speed() -> None:
         )
         rows.append((f"`{name}`", f"`{result.status}`", reading, f"{min(times_s) / usual_s:.1f}"))
     print_markdown(
-        (f"Real `{STILL.name}`", "Status", "Rate and interval, bpm", "Time against `fusion`"), rows
+        (f"Real `{STILL.name}`", "Status", "Rate and interval, bpm", "Time against `mosaic`"), rows
     )
 
 

@@ -1,7 +1,10 @@
 """What the benchmarks share: where their data is, and Markdown tables."""
 
+import io
 import os
+import subprocess
 import sys
+import zipfile
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -19,6 +22,16 @@ def require(*paths: Path) -> None:
     for path in paths:
         if not path.exists():
             raise SystemExit(f"{path} is missing. docs/development.md says how to get the benchmarks' data.")
+
+
+def first_release() -> Path:
+    """The bundle that release 0.1.0 shipped, from the repository's history. It reads as it did then."""
+    folder = WORK / "0.1.0"
+    if not folder.exists():
+        command = ["git", "-C", str(ROOT), "archive", "--format=zip", "5e894ad:vqa/model/default"]
+        with zipfile.ZipFile(io.BytesIO(subprocess.check_output(command))) as archive:
+            archive.extractall(folder)
+    return folder
 
 
 def chosen_parts(*parts: Callable[[], Any]) -> list[Callable[[], Any]]:

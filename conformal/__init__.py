@@ -13,7 +13,7 @@ from conformal.errors import CalibrationError
 from conformal.gate import choose_gate
 from conformal.metrics import coverage, interval_score, mean_width
 from conformal.scores import SCORES, score_scales
-from conformal.sets import calibrate_sets, density_sets
+from conformal.sets import calibrate_sets, density_sets, set_scores
 
 __all__ = [
     "SCORES",
@@ -27,5 +27,6 @@ __all__ = [
     "interval_score",
     "mean_width",
     "score_scales",
+    "set_scores",
     "waveform_band",
 ]

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from vqa.degrading.api import DegradedCopies, degrade
     from vqa.evaluation.evaluate import Evaluation, evaluate
     from vqa.evaluation.study import Study, study
-    from vqa.measuring.api import measure, measure_pulse, measure_rate, precheck
+    from vqa.measuring.api import measure, measure_pulse, measure_rate, measure_rgb, precheck
     from vqa.measuring.conformance import check_backend
     from vqa.measuring.live import Monitor
     from vqa.results import Issue, Measurement, Precheck, Quality, Waveform, Window
@@ -67,6 +67,7 @@ __all__ = [
     "measure",
     "measure_pulse",
     "measure_rate",
+    "measure_rgb",
     "precheck",
     "simulate",
     "study",
@@ -78,7 +79,7 @@ _MODULES = {
     "audit.run": ("audit_dataset",),
     "audit.result": ("Audit",),
     "degrading.api": ("DegradedCopies", "degrade"),
-    "measuring.api": ("measure", "measure_pulse", "measure_rate", "precheck"),
+    "measuring.api": ("measure", "measure_pulse", "measure_rate", "measure_rgb", "precheck"),
     "measuring.live": ("Monitor",),
     "backends.protocol": ("Backend",),
     "measuring.conformance": ("check_backend",),

@@ -1,6 +1,7 @@
 """What the public functions return. `to_dict` gives the JSON of the command line and of HTTP."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 1
 
 Status = Literal["ok", "uncertain", "no_reading"]
+Ranges = tuple[tuple[float, float], ...]
 Verdict = Literal["pass", "warn", "fail"]
 
 
@@ -47,6 +49,7 @@ class Window:
     heart_rate_bpm: float | None
     interval_bpm: tuple[float, float] | None
     quality: Quality | None = None
+    plausible_bpm: Ranges | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +76,8 @@ class Measurement(Result):
     windows: tuple[Window, ...]
     calibration: dict[str, Any]
     waveform: Waveform | None = field(default=None, repr=False, compare=False)
+    # The rates that the evidence leaves open, as ranges from low to high. `interval_bpm` spans them.
+    plausible_bpm: Ranges | None = None
 
     def to_dict(self, *, details: bool = False) -> dict[str, Any]:
         """With `details`, also the waveform and each window's quality."""
@@ -90,10 +95,16 @@ class Measurement(Result):
         interval = f"{100 * self.confidence_level:g}% interval {low:.1f} to {high:.1f}"
         return f"{self.heart_rate_bpm:.1f} bpm, {interval} ({self.status})"
 
+    def _alternatives(self) -> list[str]:
+        """A sentence, if the interval has gaps in it."""
+        ranges, rate_bpm = self.plausible_bpm or (), self.heart_rate_bpm or 0
+        ordered = sorted(ranges, key=lambda edges: not edges[0] <= rate_bpm <= edges[1])
+        return [f"Plausible: {describe_ranges(ordered, ', or else ')} bpm."] if len(ranges) > 1 else []
+
     def _remarks(self) -> list[str]:
         quality = [f"The video's quality is {self.quality.score} of 100."] if self.quality else []
         about = f"Backend {self.backend}, calibrated on {self.calibration['source']} data."
-        return [*quality, *(issue.message for issue in self.issues), about]
+        return [*self._alternatives(), *quality, *(issue.message for issue in self.issues), about]
 
     def _rows(self) -> Rows:
         return [
@@ -104,9 +115,11 @@ class Measurement(Result):
                 "heart_rate_bpm": window.heart_rate_bpm or math.nan,
                 "interval_low_bpm": window.interval_bpm[0] if window.interval_bpm else math.nan,
                 "interval_high_bpm": window.interval_bpm[1] if window.interval_bpm else math.nan,
+                "plausible_bpm": describe_ranges(window.plausible_bpm or ()),
                 "score": window.quality.score if window.quality else math.nan,
             }
-            for window in self.windows or [Window(0, 0, self.status, self.heart_rate_bpm, self.interval_bpm)]
+            for window in self.windows
+            or [Window(0, 0, self.status, self.heart_rate_bpm, self.interval_bpm, None, self.plausible_bpm)]
         ]
 
     def _draw(self, figure: "Figure") -> None:
@@ -147,6 +160,10 @@ class Precheck(Result):
 
         shares = {name: round(100 * share) for name, share in self.quality.factors.items()}
         bars(figure.subplots(), shares, self._headline(), "Share of WS_QM (%)")
+
+
+def describe_ranges(ranges: Iterable[tuple[float, float]], between: str = "; ") -> str:
+    return between.join(f"{low:.1f} to {high:.1f}" for low, high in ranges)
 
 
 def _rounded(value: Any) -> Any:

@@ -30,6 +30,8 @@ def headline(result: "Measurement") -> str:
 
 def print_measurement(result: "Measurement") -> None:
     _line("Heart rate", headline(result), result.status)
+    for sentence in result._alternatives():
+        _line("", sentence)
     caution = ": too wide to rely on" if result.status == "uncertain" else ""
     _line("Status", result.status + caution, result.status)
     if len(result.windows) > 1:

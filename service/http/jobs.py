@@ -16,7 +16,7 @@ from vqa.backends.registry import BUILT_IN, find_backend
 from vqa.measuring.meter import Meter
 from vqa.model.bundle import load_bundle
 from vqa.model.calibration import WAVEFORM
-from vqa.rates.analysis import checked_waveform
+from vqa.rates.imported import checked_waveform
 from vqa.video.picture import TooLargeError
 
 _LOW_LEVEL = 0.5  # one that any calibration supports

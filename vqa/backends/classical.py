@@ -53,8 +53,12 @@ def chrom(traces: Traces) -> Array:
 @built_in()
 def pos(traces: Traces) -> Array:
     """Wang, den Brinker, Stuijk and de Haan 2017: the plane orthogonal to the skin's tone."""
-    length = min(round(_SHORT_S * RATE_HZ), len(traces.skin_rgb))
-    windows = sliding_window_view(traces.skin_rgb, length, axis=0)
+    return pos_of(traces.skin_rgb)
+
+
+def pos_of(rgb: Array) -> Array:
+    length = min(round(_SHORT_S * RATE_HZ), len(rgb))
+    windows = sliding_window_view(rgb, length, axis=0)
     first, second = np.einsum(
         "pc,wct->pwt", [[0, 1, -1], [-2, 1, 1]], windows / windows.mean(2, keepdims=True)
     )
@@ -67,7 +71,10 @@ def pos(traces: Traces) -> Array:
 @built_in()
 def pbv(traces: Traces) -> Array:
     """De Haan and van Leest 2014: the mix of channels that keeps the pulse's signature and least else."""
+    return pbv_of(traces.skin_rgb)
 
+
+def pbv_of(rgb: Array) -> Array:
     def project(colours: Array) -> Array:
         covariance = colours.T @ colours
         weights = np.linalg.solve(
@@ -75,7 +82,7 @@ def pbv(traces: Traces) -> Array:
         )
         return -colours @ weights / (weights @ PULSE_SIGNATURE)
 
-    return overlap_add(band_pass(_relative(traces.skin_rgb)), _LONG_S, project)
+    return overlap_add(band_pass(_relative(rgb)), _LONG_S, project)
 
 
 @built_in()

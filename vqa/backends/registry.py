@@ -14,8 +14,7 @@ from vqa.backends.protocol import DECLARED, Backend, NamedBackend, Sight
 from vqa.errors import BackendError
 
 ENTRY_POINT_GROUP = "rppg_vqa.backends"
-DEFAULT_BACKEND = "fusion"
-MONOCHROME_BACKEND = "sparseppg"
+DEFAULT_BACKEND = "mosaic"
 
 
 def _built_in() -> dict[str, Backend]:

@@ -10,7 +10,7 @@ import numpy as np
 import conformal
 from vqa.arrays import Array, Progress
 from vqa.backends.protocol import Backend
-from vqa.backends.registry import BUILT_IN, DEFAULT_BACKEND
+from vqa.backends.registry import BUILT_IN
 from vqa.batch import TIMEOUT_S, Runner
 from vqa.datasets.memory import Data
 from vqa.display import Result, Rows, as_rows
@@ -19,7 +19,8 @@ from vqa.evaluation import uncalibrated
 from vqa.files import AnyPath, check_free, optional_path, plain, write_csv, write_json
 from vqa.measuring.meter import Intervals, check_score, default_backend
 from vqa.model.bundle import load_bundle
-from vqa.model.calibration import RATE, WAVEFORM
+from vqa.model.calibration import RATE, WITHOUT_VIDEO
+from vqa.results import Ranges
 from vqa.trials.labelled import Selection, read_labelled
 from vqa.trials.scoring import RESULT, figures, groups_of, labelled_only, results_of, with_uncertainty
 from vqa.trials.splits import Only
@@ -129,21 +130,21 @@ def evaluate(
     bundle = load_bundle(model)
 
     def intervals_for(backend: str, settings: dict[str, Any]) -> Intervals:
-        generic = backend not in (*BUILT_IN, WAVEFORM, RATE)
+        generic = backend not in (*BUILT_IN, *WITHOUT_VIDEO)
         return Intervals(
             bundle.calibration_for(backend, settings, generic=generic), confidence_level, tolerance_bpm
         )
 
     # What can be refused before the videos are read, is.
     Intervals(bundle.calibrations[bundle.default_backend], confidence_level, tolerance_bpm)
-    for_videos = bundle.default_backend not in (WAVEFORM, RATE) and not selection.backend
-    usual = default_backend(bundle) if for_videos else DEFAULT_BACKEND
+    for_videos = bundle.default_backend not in WITHOUT_VIDEO and not selection.backend
+    usual = default_backend(bundle) if for_videos else None
     with Runner(workers, scheduler, timeout_s) as runner:
         labelled = read_labelled(
             data,
             selection,
             default_backend=usual,
-            networks=bundle.networks,
+            bundle=bundle,
             workers=runner,
             progress=progress,
         )
@@ -220,12 +221,19 @@ def _compare_scores(trials: Sequence[Trial], intervals: Intervals) -> list[dict[
             except ModelError:
                 continue
             by_level[each] = np.array(
-                [calibration.interval_bpm(reading, each, score) for _, reading in given]
+                [_span(calibration.plausible_bpm(reading, each, score)) for _, reading in given]
             )
         if level in by_level:
             results = results_of(
                 [trial for trial, _ in given],
-                replace(intervals, calibration=replace(calibration, score=score)),
+                replace(
+                    intervals,
+                    calibration=replace(
+                        calibration,
+                        score=score,
+                        gate=calibration.gate if score == calibration.score else None,
+                    ),
+                ),
             )
             found, edges = figures(results), by_level[level]
             rows.append(
@@ -235,6 +243,8 @@ def _compare_scores(trials: Sequence[Trial], intervals: Intervals) -> list[dict[
                     "mean_width_bpm": conformal.mean_width(edges),
                     "median_width_bpm": float(np.median(np.diff(edges))),
                     "interval_score_bpm": conformal.interval_score(truths_bpm, edges, level),
+                    "set_coverage": found["set_coverage"],
+                    "mean_set_size_bpm": found["mean_set_size_bpm"],
                     "share_ok": found["share_ok"],
                     "ok_within_5_bpm": found["ok_within_5_bpm"],
                     "coverage_by_level": {
@@ -243,6 +253,10 @@ def _compare_scores(trials: Sequence[Trial], intervals: Intervals) -> list[dict[
                 }
             )
     return rows
+
+
+def _span(ranges: Ranges) -> tuple[float, float]:
+    return ranges[0][0], ranges[-1][1]
 
 
 def _band_coverage(trials: Sequence[Trial], intervals: Intervals) -> float | None:

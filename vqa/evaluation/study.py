@@ -107,11 +107,13 @@ def study(
         list(backend) if isinstance(backend, list | tuple | set) else [backend] if backend else []
     )
     plan = Plan(
-        [find_backend(name, bundle.networks) for name in dict.fromkeys(names or BUILT_IN)],
+        [find_backend(name, bundle.networks) for name in dict.fromkeys(names or bundle.readable(BUILT_IN))],
         optional_path(cache, "cache"),
+        examiner=bundle.examiner,
     )
     recordings = spread(selected(recordings_of(dataset)[0], only), limit)
-    reader_ids = [float(reader.ranker.values.sum()) for reader in bundle.readers.values()]
+    reader_ids = [float(reader.ranker.values.sum()) for reader in bundle.peak_readers.values()]
+    reader_ids += [float(reader.pooled.weights["out"].sum()) for reader in bundle.readers.values()]
     method = json.dumps([FORMAT_VERSION, reader_ids, [(item.name, item.settings) for item in plan.backends]])
     cases = study_cases(recordings, conditions)
     paths = [

@@ -6,20 +6,27 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vqa.arrays import Progress
+from vqa.arrays import Array, Progress
 from vqa.backends.protocol import Backend
 from vqa.errors import ParameterError
 from vqa.measuring.meter import Intervals, Meter, ModelPath, load_segmenter
-from vqa.model.bundle import load_bundle
-from vqa.model.calibration import RATE, WAVEFORM, pipeline_settings
+from vqa.model.bundle import Bundle, load_bundle
+from vqa.model.calibration import COLOURS, RATE, WAVEFORM, pipeline_settings
 from vqa.quality.assess import assess
 from vqa.quality.features import FeatureSource
-from vqa.rates.analysis import Analysis, Signal, analyse_waveform, checked_waveform
-from vqa.rates.readings import Reading, read_signal
-from vqa.results import Measurement, Precheck
+from vqa.rates.analysis import Analysis, Signal
+from vqa.rates.imported import analyse_colours, analyse_waveform, checked_colours, checked_waveform
+from vqa.rates.reading import Reading
+from vqa.results import Issue, Measurement, Precheck
 from vqa.scan import scan_video
 from vqa.signals.windows import WINDOW_S
+from vqa.threads import without_blas_pool
 from vqa.video import VideoSource, open_video
+
+_BLUE_SKIN = Issue(
+    "unnatural_colour",
+    "The third colour is stronger than the first, which is unlike skin. If they are BGR, reverse them.",
+)
 
 
 def measure(
@@ -36,7 +43,7 @@ def measure(
     """The heart rate in a face video, with an interval, the video's quality and what to change.
 
     video          a file; or a folder of numbered pictures or an RGB array, with `frame_rate_hz`
-    backend        a name, `module:function` or a function; by default the model's own, which is "fusion"
+    backend        a name, `module:function` or a function; by default the model's own, which is "mosaic"
     model          a bundle's folder; by default the shipped one, which is calibrated on simulation
     tolerance_bpm  the status is "ok" if the interval reaches no further than this from the rate
     frame_rate_hz  the rate at which the frames were filmed; it overrides a file's own timing
@@ -47,6 +54,7 @@ def measure(
     return meter.measure(meter.scan(open_video(video, frame_rate_hz=frame_rate_hz), progress))
 
 
+@without_blas_pool()
 def measure_pulse(
     pulse: ArrayLike,
     times_s: ArrayLike,
@@ -56,14 +64,44 @@ def measure_pulse(
     tolerance_bpm: float = 5.0,
 ) -> Measurement:
     """The heart rate in any tool's pulse waveform, with an interval. Scale and sign do not matter; NaN is a gap."""
-    bundle = load_bundle(model)
-    intervals = Intervals(
-        bundle.calibration_for(WAVEFORM, pipeline_settings()), confidence_level, tolerance_bpm
-    )
+    bundle, intervals = _calibrated(WAVEFORM, model, confidence_level, tolerance_bpm)
     values, times = checked_waveform(pulse, times_s)
-    signal = analyse_waveform(values, times)
-    span_s = float(times[0]), float(times[-1] + np.median(np.diff(times)))
-    return intervals.measurement(WAVEFORM, signal, read_signal(signal, bundle.readers), span_s)
+    signal = analyse_waveform(values, times, bundle.examiner)
+    return intervals.measurement(WAVEFORM, signal, bundle.read(signal), _span_s(times))
+
+
+@without_blas_pool()
+def measure_rgb(
+    rgb: ArrayLike,
+    times_s: ArrayLike,
+    *,
+    confidence_level: float = 0.9,
+    model: ModelPath = None,
+    tolerance_bpm: float = 5.0,
+) -> Measurement:
+    """The heart rate in the skin's mean colour, from any tool's own face tracking, with an interval.
+
+    `rgb` has one row of red, green and blue per time, unfiltered and on any scale. A row of NaN or of zeros is a gap.
+    """
+    bundle, intervals = _calibrated(COLOURS, model, confidence_level, tolerance_bpm)
+    values, times = checked_colours(rgb, times_s)
+    signal = analyse_colours(values, times)
+    known = values[np.isfinite(values).all(1)]
+    issues = [_BLUE_SKIN] if len(known) and np.mean(known[:, 2] > 1.1 * known[:, 0]) > 0.5 else []
+    return intervals.measurement(COLOURS, signal, bundle.read(signal), _span_s(times), issues=issues)
+
+
+def _calibrated(
+    kind: str, model: ModelPath, confidence_level: float, tolerance_bpm: float
+) -> tuple[Bundle, Intervals]:
+    bundle = load_bundle(model)
+    return bundle, Intervals(
+        bundle.calibration_for(kind, pipeline_settings()), confidence_level, tolerance_bpm
+    )
+
+
+def _span_s(times_s: Array) -> tuple[float, float]:
+    return float(times_s[0]), float(times_s[-1] + np.median(np.diff(times_s)))
 
 
 def measure_rate(

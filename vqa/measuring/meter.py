@@ -11,19 +11,21 @@ import numpy as np
 from conformal import CalibrationError
 from vqa.arrays import Progress
 from vqa.backends.protocol import Backend, NamedBackend
-from vqa.backends.registry import BUILT_IN, DEFAULT_BACKEND, MONOCHROME_BACKEND, find_backend
+from vqa.backends.registry import BUILT_IN, find_backend
 from vqa.errors import ModelError, ParameterError
 from vqa.face.skin import Segmenter
 from vqa.model.bundle import Bundle, load_bundle
-from vqa.model.calibration import ANY_BACKEND, RATE, WAVEFORM, BackendCalibration, pipeline_settings
+from vqa.model.calibration import ANY_BACKEND, WAVEFORM, WITHOUT_VIDEO, BackendCalibration, pipeline_settings
+from vqa.quality.advice import explain_refusal
 from vqa.quality.assess import assess, rate_quality
 from vqa.quality.features import Features, FeatureSource
 from vqa.rates.analysis import Analysis, Signal
-from vqa.rates.readings import Reading, read_signal
+from vqa.rates.reading import Reading
 from vqa.results import Issue, Measurement, Precheck, Quality, Waveform, Window
 from vqa.scan import Scan, scan_video
 from vqa.signals.filters import RATE_HZ, taper
 from vqa.signals.windows import MIN_DURATION_S, MIN_FRAME_RATE_HZ
+from vqa.threads import without_blas_pool
 from vqa.video import Video
 
 ModelPath = str | os.PathLike[str] | None
@@ -34,6 +36,11 @@ NO_PULSE = Issue(
 _TOO_SHORT = Issue(
     "too_short",
     f"A reading needs {MIN_DURATION_S:g} s of waveform without a gap, at {math.ceil(MIN_FRAME_RATE_HZ)} Hz or more.",
+)
+_WAVEFORM_ONLY = Issue(
+    "waveform_only",
+    "A waveform alone cannot rule out that its rhythm is a nod, a flickering lamp or a codec's key frames. "
+    "Give the video, or the skin's mean R, G and B, to have that checked.",
 )
 _GENERIC = Issue(
     "generic_calibration",
@@ -64,9 +71,12 @@ class Intervals:
         if not reading.has_pulse(self.calibration.score):
             return Window(*span_s, "no_reading", None, None, quality)
         rate_bpm = round(reading.rate_bpm, 1)
-        low, high = self.calibration.interval_bpm(reading, self.confidence_level)
-        ok = max(rate_bpm - low, high - rate_bpm) <= self.tolerance_bpm + 1e-9
-        return Window(*span_s, "ok" if ok else "uncertain", rate_bpm, (low, high), quality)
+        plausible_bpm = self.calibration.plausible_bpm(reading, self.confidence_level)
+        low, high = plausible_bpm[0][0], plausible_bpm[-1][1]
+        ok = max(rate_bpm - low, high - rate_bpm) <= self.tolerance_bpm + 1e-9 and self.calibration.admits(
+            reading
+        )
+        return Window(*span_s, "ok" if ok else "uncertain", rate_bpm, (low, high), quality, plausible_bpm)
 
     def measurement(
         self,
@@ -94,6 +104,8 @@ class Intervals:
             issues.append(Issue("unlike_calibration", message))
         if self.calibration.backend == ANY_BACKEND:
             issues.append(_GENERIC)
+        if signal.kind == WAVEFORM:
+            issues.append(_WAVEFORM_ONLY)
         return Measurement(
             whole.status,
             whole.heart_rate_bpm,
@@ -105,6 +117,7 @@ class Intervals:
             _with_gaps(windows, *span_s),
             self.calibration.describe(),
             self._waveform(signal, readings),
+            whole.plausible_bpm,
         )
 
     def _waveform(self, signal: Signal, readings: list[Reading]) -> Waveform | None:
@@ -151,16 +164,17 @@ class Meter:
     def measure(self, scan: Scan, *, advice_s: float | None = None) -> Measurement:
         return self.examine(scan, advice_s=advice_s)[0]
 
+    @without_blas_pool()
     def examine(self, scan: Scan, *, advice_s: float | None = None) -> tuple[Measurement, Precheck]:
         """With `advice_s`, the issues are those of the last seconds only, as live advice needs."""
-        analysis = Analysis(scan)
+        analysis = Analysis(scan, self.bundle.examiner)
         source = FeatureSource(scan, analysis.all_stretches)
         check = assess(analysis, source, self.bundle.quality)
         backend, intervals = self._suited_to(check.quality.features)
         signal = analysis.run(backend)
         per_window = [source.between(window.start_s, window.end_s) for window in signal.windows]
         qualities = [*(rate_quality(self.bundle.quality, per_window) if per_window else []), check.quality]
-        readings = read_signal(signal, self.bundle.readers, [quality.ml_qm for quality in qualities])
+        readings = self.bundle.read(signal, [quality.ml_qm for quality in qualities])
         issues = list(check.issues)
         if advice_s:
             recent = Analysis(scan.between(scan.end_s - advice_s, math.inf))
@@ -172,14 +186,19 @@ class Meter:
             message = "The interval was calibrated with the built-in segmenter, not with SegFormer."
             issues.append(Issue("unlike_calibration", message))
         span_s = (scan.start_s, scan.end_s)
-        return intervals.measurement(backend.name, signal, readings, span_s, qualities, issues), check
+        result = intervals.measurement(backend.name, signal, readings, span_s, qualities, issues)
+        if result.status != "ok":
+            result = replace(
+                result, issues=explain_refusal(result.issues, check.quality, self.bundle.quality)
+            )
+        return result, check
 
     def _suited_to(self, features: Features) -> tuple[NamedBackend, Intervals]:
-        """The default backend hands a video without colour on, if the model is calibrated for that."""
+        """A model may hand a video without colour to another backend, if it is calibrated for that one."""
         colourfulness = features["colourfulness"]
         grey = colourfulness is not None and colourfulness < _GREY_COLOURFULNESS
-        if grey and self.backend.name == DEFAULT_BACKEND and MONOCHROME_BACKEND in self.bundle.calibrations:
-            backend = find_backend(MONOCHROME_BACKEND)
+        if grey and (name := self.bundle.for_grey.get(self.backend.name, "")) in self.bundle.calibrations:
+            backend = find_backend(name)
             return backend, replace(self.intervals, calibration=_calibration(self.bundle, backend))
         return self.backend, self.intervals
 
@@ -206,7 +225,7 @@ def load_segmenter(segformer: str | None) -> Segmenter | None:
 
 
 def default_backend(bundle: Bundle) -> str:
-    if bundle.default_backend in (WAVEFORM, RATE):
+    if bundle.default_backend in WITHOUT_VIDEO:
         raise ModelError(
             f"The model is calibrated for another tool's {bundle.default_backend}, not for a video. "
             "Measure with that kind of input, or calibrate on videos."

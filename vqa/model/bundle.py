@@ -4,6 +4,7 @@ import json
 import os
 import zipfile
 import zlib
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -13,18 +14,24 @@ from typing import Any, get_args, get_origin, get_type_hints
 import numpy as np
 
 from vqa.backends.networks.network import ARCHITECTURES, Network
+from vqa.backends.registry import find_backend
 from vqa.errors import ModelError, OutputError
 from vqa.files import atomic_path, check_free, plain
-from vqa.model.calibration import ANY_BACKEND, BackendCalibration
+from vqa.model.calibration import ANY_BACKEND, RATE, BackendCalibration
 from vqa.quality.metrics import QualityModel
+from vqa.rates.analysis import Signal, read_rates, reader_of
+from vqa.rates.examiner import EXAMINER, Examiner
+from vqa.rates.peaks.examiner import PeakExaminer
+from vqa.rates.peaks.reader import PeakReader
 from vqa.rates.reader import Reader
+from vqa.rates.reading import Reading
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 DEFAULT_BUNDLE = Path(__file__).with_name("default")
 _INDEX, _ARRAYS, _CARD = "bundle.json", "arrays.npz", "MODEL_CARD.md"
 _WEIGHTS = {name: f"{name}.safetensors" for name in ARCHITECTURES}
 _MOST_BYTES = 2**30
-READERS = ("fusion", "video", "grey", "motion", "waveform")
+_NEEDED_READERS = {"fusion", "video", "grey", "motion", "waveform"}
 
 
 @dataclass(frozen=True)
@@ -36,6 +43,37 @@ class Bundle:
     readers: dict[str, Reader]
     calibrations: dict[str, BackendCalibration]
     networks: dict[str, Network] = field(default_factory=dict)
+    # In place of `readers`, in a bundle of format 1 and in those that are made from one.
+    peak_readers: dict[str, PeakReader] = field(default_factory=dict)
+    for_grey: dict[str, str] = field(default_factory=dict)  # the backends that hand video without colour on
+
+    @property
+    def examiner(self) -> Examiner:
+        """What makes the evidence that its readers take."""
+        return PeakExaminer() if self.peak_readers else EXAMINER
+
+    def read(self, signal: Signal, ml_qm: Sequence[float] | None = None) -> list[Reading]:
+        """One reading per window, then one for the whole; `ml_qm` is in that order. Empty without a window."""
+        if not signal.windows:
+            return []
+        qualities: Sequence[float | None] = [None] * (len(signal.windows) + 1) if ml_qm is None else ml_qm
+        if signal.kind == RATE:
+            return read_rates(signal.windows, qualities)
+        self.check_reader(signal.kind)
+        return (self.peak_readers or self.readers)[signal.kind].read(signal.windows, qualities)
+
+    def readable(self, backends: Iterable[str]) -> list[str]:
+        """Those of the built-in `backends` that it has a reader for."""
+        return [
+            name for name in backends if reader_of(find_backend(name)) in (self.peak_readers or self.readers)
+        ]
+
+    def check_reader(self, name: str) -> None:
+        if name not in (self.peak_readers or self.readers):
+            raise ModelError(
+                f"The model was made by a release that could not read {name}. Start from the shipped model, "
+                "or train yours again."
+            )
 
     @property
     def fitted_on(self) -> str:
@@ -83,10 +121,13 @@ def load_bundle(folder: str | os.PathLike[str] | None = None) -> Bundle:
 def _load(path: Path, stamps: tuple[int, ...]) -> Bundle:
     try:
         index = json.loads((path / _INDEX).read_text(encoding="utf-8-sig"))
-        if (version := index["format_version"]) != FORMAT_VERSION:
+        if (version := index["format_version"]) not in (1, FORMAT_VERSION):
             raise ModelError(
-                f"{str(path)!r} has format version {version!r}; this release reads {FORMAT_VERSION}. Upgrade rppg-vqa."
+                f"{str(path)!r} has format version {version!r}; this release reads up to {FORMAT_VERSION}. "
+                "Upgrade rppg-vqa."
             )
+        if version == 1:
+            index |= {"peak_readers": index["readers"], "readers": {}, "for_grey": {"fusion": "sparseppg"}}
         for name, network in index.get("networks", {}).items():
             network["weights"] = (path / _WEIGHTS[name]).read_bytes()
         with (path / _ARRAYS).open("rb") as file, np.load(file, allow_pickle=False) as arrays:
@@ -116,7 +157,7 @@ def _check(bundle: Bundle) -> None:
     """Parts that open one by one may still not fit together."""
     bundle.quality.ws_qm([{"face_width_px": 100.0}])
     bundle.quality.ml_qm([{"face_width_px": 100.0}])
-    if not bundle.calibrations or not set(READERS) <= set(bundle.readers):
+    if not bundle.calibrations or not set(bundle.peak_readers or bundle.readers) >= _NEEDED_READERS:
         raise ValueError("a reader or the calibration is missing")
     for calibration in bundle.calibrations.values():
         if calibration.score not in calibration.by_score or any(
@@ -149,7 +190,7 @@ def save_bundle(bundle: Bundle, folder: Path, card: str, *, overwrite: bool = Fa
 def _stored(value: Any, arrays: dict[str, Any]) -> Any:
     """JSON for `value`, in which each array is replaced by its name in `arrays`."""
     if isinstance(value, np.ndarray):
-        # Several readers share one ranker, which is stored once.
+        # An array that several models share is stored once.
         name = next((name for name, known in arrays.items() if known is value), f"a{len(arrays)}")
         arrays[name] = value
         return name

@@ -6,13 +6,17 @@ from typing import Any
 from conformal import Calibration, CalibrationError
 from vqa.errors import ModelError
 from vqa.quality.features import Features
-from vqa.rates.readings import Reading
+from vqa.rates import imported
+from vqa.rates.reading import Reading
+from vqa.results import Ranges
 from vqa.signals.windows import HOP_S, WINDOW_S
 
 # What a calibration can be for, besides a backend's name.
 ANY_BACKEND = "any"  # any backend that makes a waveform from a video
-WAVEFORM = "waveform"  # another tool's waveform, without its video
+WAVEFORM = imported.WAVEFORM  # another tool's waveform, without its video
+COLOURS = imported.COLOURS  # the skin's mean colour, from another tool's face tracking
 RATE = "rate"  # another tool's rate alone
+WITHOUT_VIDEO = (WAVEFORM, COLOURS, RATE)
 
 # Features in which an input can be worse than anything calibrated on, and whether worse is higher.
 WATCHED = {
@@ -29,7 +33,6 @@ WATCHED = {
 }
 _MARGIN = 1.25
 _SLACK = {"occlusion": 0.1, "yaw_deg": 10.0, "light_change_pct": 0.5, "noise_level": 1.0}
-_LIMITS_BPM = (30.0, 220.0)
 
 
 def pipeline_settings(backend_settings: dict[str, Any] | None = None) -> dict[str, Any]:
@@ -38,11 +41,21 @@ def pipeline_settings(backend_settings: dict[str, Any] | None = None) -> dict[st
 
 
 @dataclass(frozen=True)
+class Gate:
+    """With `confidence`, at most `max_wrong` of the `ok` readings are further off than `tolerance_bpm`."""
+
+    most_doubt: float
+    max_wrong: float
+    tolerance_bpm: float
+    confidence: float
+
+
+@dataclass(frozen=True)
 class BackendCalibration:
     id: str
     backend: str
     settings: dict[str, Any]
-    source: str  # "simulated" or "real"
+    source: str  # "simulated", "planted" or "real"
     people: int
     samples: int
     score: str  # the one in use, among `by_score`
@@ -50,10 +63,14 @@ class BackendCalibration:
     band: Calibration | None
     ranges: dict[str, list[float]]  # the lowest and highest seen, of watched features, rate and duration
     made_on: str = ""  # fingerprints of the recordings, so that evaluating on them can be noticed
+    gate: Gate | None = None
 
     def describe(self) -> dict[str, Any]:
         """`subjects` counts real people only."""
-        simulated = self.source == "simulated"
+        simulated = self.source != "real"
+        bound = self.gate and {
+            key: getattr(self.gate, key) for key in ("max_wrong", "tolerance_bpm", "confidence")
+        }
         return {
             "id": self.id,
             "source": self.source,
@@ -62,7 +79,7 @@ class BackendCalibration:
             "samples": self.samples,
             "backend": self.backend,
             "score": self.score,
-        }
+        } | ({"bound": bound} if bound else {})
 
     def check_level(self, confidence_level: float, score: str | None = None) -> None:
         try:
@@ -70,17 +87,13 @@ class BackendCalibration:
         except CalibrationError as error:
             raise ModelError(str(error)) from None
 
-    def interval_bpm(
-        self, reading: Reading, confidence_level: float, score: str | None = None
-    ) -> tuple[float, float]:
-        """To a tenth of a bpm, and never of no width."""
+    def plausible_bpm(self, reading: Reading, confidence_level: float, score: str | None = None) -> Ranges:
         score = score or self.score
-        reach_bpm = self.by_score[score].quantile(
-            confidence_level, reading.mondrian_class(score)
-        ) * reading.scale(score)
-        low = max(reading.rate_bpm - reach_bpm, min(_LIMITS_BPM[0], reading.rate_bpm))
-        high = min(reading.rate_bpm + reach_bpm, max(_LIMITS_BPM[1], reading.rate_bpm))
-        return round(min(low, reading.rate_bpm - 0.1), 1), round(max(high, reading.rate_bpm + 0.1), 1)
+        return reading.plausible_bpm(score, self.by_score[score], confidence_level)
+
+    def admits(self, reading: Reading) -> bool:
+        """Whether the gate, if there is one, lets this reading be `ok`."""
+        return self.gate is None or reading.doubt(self.score) <= self.gate.most_doubt
 
     def unlike(self, reading: Reading, features: Features | None) -> list[str]:
         """The ways in which an input lies outside the data that this was calibrated on."""

@@ -9,18 +9,22 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from vqa.plots.style import STATUS_COLOURS
-from vqa.signals.spectrum import GRID_BPM, IN_BAND, power
+from vqa.signals.filters import RATE_HZ, taper
 from vqa.signals.windows import window_slices
 
 if TYPE_CHECKING:
     from vqa.results import Measurement, Waveform
+
+_RANGE_BPM = (28, 242)
 
 
 def draw_measurement(figure: Figure, result: Measurement) -> None:
     level = f"{100 * result.confidence_level:g}%"
     axes = figure.subplot_mosaic([["wave", "wave"], ["spectrum", "rate"]])
     cause = f" {result.issues[0].message}" if result.issues and not result.interval_bpm else ""
-    figure.suptitle(result._headline() + cause, fontweight="bold", wrap=True)
+    figure.suptitle(
+        "\n".join([result._headline() + cause, *result._alternatives()]), fontweight="bold", wrap=True
+    )
     figure.supxlabel(
         f"Backend {result.backend}, calibrated on {result.calibration['source']} data. {result.notice}",
         size=8,
@@ -28,9 +32,9 @@ def draw_measurement(figure: Figure, result: Measurement) -> None:
     axes["wave"].set(
         title=f"Waveform, with its {level} band", xlabel="Time (s)", ylabel="Standard deviations"
     )
-    axes["spectrum"].set(title="Spectrum", xlabel="Rate (bpm)", ylabel="Relative power", xlim=(38, 202))
+    axes["spectrum"].set(title="Spectrum", xlabel="Rate (bpm)", ylabel="Relative power", xlim=_RANGE_BPM)
     axes["rate"].set(
-        title=f"Rate per window, with its {level} interval", xlabel="Time (s)", ylabel="Rate (bpm)"
+        title=f"Rate per window, and the plausible rates at {level}", xlabel="Time (s)", ylabel="Rate (bpm)"
     )
     if result.waveform:
         _draw_waveform(axes["wave"], axes["spectrum"], result, result.waveform)
@@ -43,10 +47,16 @@ def _draw_waveform(wave_axes: Axes, spectrum_axes: Axes, result: Measurement, wa
     wave_axes.plot(wave.times_s, wave.pulse, color=colour, linewidth=1.1)
     wave_axes.margins(x=0)
     pulse = np.nan_to_num(wave.pulse)
-    spectrum = sum(power(pulse[samples])[IN_BAND] for samples in window_slices(len(pulse)))
-    spectrum_axes.plot(GRID_BPM[IN_BAND], spectrum / np.max(spectrum), color="#333333", linewidth=1.1)
-    if result.interval_bpm:
-        spectrum_axes.axvspan(*result.interval_bpm, color=colour, alpha=0.3, linewidth=0, label="interval")
+    rates_bpm = np.arange(_RANGE_BPM[0], _RANGE_BPM[1] + 1)
+    parts = (
+        pulse[samples] * taper(samples.stop - samples.start, 0.5) for samples in window_slices(len(pulse))
+    )
+    spectrum = sum(np.abs(np.fft.rfft(part, round(60 * RATE_HZ))[rates_bpm]) ** 2 for part in parts)
+    spectrum_axes.plot(rates_bpm, spectrum / (np.max(spectrum) or 1), color="#333333", linewidth=1.1)
+    for number, edges in enumerate(result.plausible_bpm or ()):
+        spectrum_axes.axvspan(
+            *edges, color=colour, alpha=0.3, linewidth=0, label=None if number else "plausible"
+        )
         spectrum_axes.legend()
 
 
@@ -67,9 +77,9 @@ def _draw_rates(axes: Axes, result: Measurement) -> None:
         if window.interval_bpm is None or window.heart_rate_bpm is None:
             axes.axvspan(start_s, end_s, color=colour, alpha=0.2, linewidth=0, label=label)
             continue
-        axes.fill_between(
-            [start_s, end_s], *window.interval_bpm, color=colour, alpha=0.3, linewidth=0, label=label
-        )
+        for edges_bpm in window.plausible_bpm or ():
+            axes.fill_between([start_s, end_s], *edges_bpm, color=colour, alpha=0.3, linewidth=0, label=label)
+            label = None
         axes.plot([start_s, end_s], [window.heart_rate_bpm] * 2, color=colour, linewidth=2)
         edges.append(window.interval_bpm)
     axes.set_ylim(np.min(edges) - 8, np.max(edges) + 10)

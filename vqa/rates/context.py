@@ -1,126 +1,145 @@
-"""What the video itself says of a candidate rate: has it blood's colour, and does anything else share it?"""
+"""What the picture says of each rate: has that rhythm the colour of blood, and does anything else share it?"""
+
+from functools import cached_property
 
 import numpy as np
 
 from vqa.arrays import Array
-from vqa.backends.views import CHROMA, LUMA, VIEWS, Views
-from vqa.rates.evidence import (
-    Candidates,
-    Columns,
-    Spectrum,
-    bare_candidates,
-    candidate_rates,
-    waveform_evidence,
-)
-from vqa.signals.filters import RATE_HZ, WIDE_BAND_HZ, band_pass, levelled, taper, unit
-from vqa.signals.spectrum import IN_BAND, index_of, power
-from vqa.signals.traces import Traces
+from vqa.backends.protocol import Sight
+from vqa.backends.views import LUMA, Views
+from vqa.rates.evidence import Columns, Spectra, at, transform, waves_at_bins
+from vqa.signals.filters import WIDE_BAND_HZ, band_pass, levelled, taper
+from vqa.signals.traces import BLOODLESS, Traces, extra
 
-_TINY = 1e-7
+_TINY = 1e-6
+# Brightness, green against the other two, and blue against red. The first is shrunk, as it is often the largest.
+_OPPONENT = np.array([[1, 1, 1], [-1, 2, -1], [-1, 0, 1]]).T / [6, 6**0.5, 2**0.5]
+
+
+def view_evidence(waves: Array, names: tuple[str, ...]) -> Columns:
+    """Each view's own peaks. A rhythm that a view was built to remove shows in the others only."""
+    even = levelled(waves)
+    spectra, half = Spectra.of(even), len(even) // 2
+    halves = [at(Spectra.of(part).shares) for part in (even[:half], even[half:])]
+    found = {
+        "share": at(spectra.shares),
+        "relief": at(spectra.relief),
+        "second_relief": at(spectra.relief, 2),
+        "half_relief": at(spectra.relief, 1 / 2),
+        "halves_least": np.minimum(*halves),
+    }
+    return {
+        f"{view}_{name}": values[:, index]
+        for name, values in found.items()
+        for index, view in enumerate(names)
+    }
+
+
+def colour_evidence(colours: Array, prefix: str) -> Columns:
+    """The size and colour of each rhythm in `colours`, which are log changes of R, G and B."""
+    spectrum = transform(colours) @ _OPPONENT
+    spectra = Spectra(np.abs(spectrum) ** 2 + _TINY**2)
+    size = np.sqrt(spectra.power.sum(1))
+    products = spectrum[:, [0, 0, 1]] * spectrum[:, [1, 2, 2]].conj() / size[:, None] ** 2
+    hue = np.column_stack([spectra.power[:, 1:] / size[:, None] ** 2, products.real])
+    columns = {f"hue_{index}": values for index, values in enumerate(at(hue).T)}
+    columns |= {f"floor_{index}": values for index, values in enumerate(at(spectra.log_floor).T / 2 + 8)}
+    columns |= {
+        "size": at(np.log(size)) + 7,
+        "lag": at(np.abs(products.imag).sum(1)),
+        # A rhythm at half the rate is its fundamental only if it has blood's colour too.
+        "half_green": at(hue[:, 2], 1 / 2),
+        "half_blue": at(hue[:, 3], 1 / 2),
+    }
+    return {f"{prefix}_{name}": values for name, values in columns.items()}
 
 
 class Context:
-    """One window of traces, analysed once for every backend."""
+    """One window of a video, analysed once for every backend."""
 
     def __init__(self, traces: Traces, views: Views) -> None:
         self._traces, self.views = traces, views
-        self._duration_s = duration_s = len(traces.times_s) / RATE_HZ
-        self.blend = views.blend()
-        self._spectra = [Spectrum(values, duration_s) for values in power(levelled(views.waves)).T]
-        # A codec's key frames show as regular jumps, all over the face.
-        jumps = np.sqrt(np.mean(np.diff(views.cells, axis=0, prepend=views.cells[:1]) ** 2, axis=(1, 2)))
-        pulses = band_pass(np.column_stack([jumps, traces.frame_change]), WIDE_BAND_HZ)
-        nuisances = {
-            "background": views.background,
-            "motion": views.motion[:, :3],
-            "pattern": views.patterns,
-            "jump": pulses[:, :1],
-            "change": pulses[:, 1:],
-        }
-        self._nuisances = {
-            name: Spectrum(power(signal).sum(1), duration_s) for name, signal in nuisances.items()
-        }
 
-    def candidates(self) -> Candidates:
-        """Fusion's candidates, drawn from all of its views."""
-        saliences = [spectrum.power / np.sqrt(spectrum.floor) for spectrum in self._spectra]
-        summits_bpm = candidate_rates(np.sum([item / item[IN_BAND].sum() for item in saliences], axis=0))
-        wave = unit(self.blend)
-        evidence = waveform_evidence(wave, Spectrum(power(levelled(wave)), self._duration_s), summits_bpm)
-        # Each view places the peak; the clearer its peak, the more it counts.
-        placed_bpm = np.array([spectrum.centred(summits_bpm) for spectrum in self._spectra])
-        weights = np.array([spectrum.top(spectrum.relief, summits_bpm) ** 2 for spectrum in self._spectra])
-        rates_bpm = np.average(placed_bpm, axis=0, weights=weights)
-        evidence["lean_bpm"] = np.abs(rates_bpm - summits_bpm)
-        evidence["view_spread_bpm"] = np.sqrt(
-            np.average((placed_bpm - rates_bpm) ** 2, axis=0, weights=weights)
+    def beside(self, sight: Sight) -> Columns:
+        """For a backend's own waveform. It shows no peaks of the skin, so that the rate stays the backend's."""
+        if sight == "motion":
+            sideways, upward, roll = at(np.log(np.abs(transform(self.views.motion[:, :3])) + _TINY)).T
+            bounce = {"bounce_size": upward + 8, "sideways": sideways - upward, "roll": roll - upward}
+            return bounce | self._codec
+        return self._rivals | self._codec | (self._colours if sight == "colour" else self._brightness)
+
+    def whole(self) -> Columns:
+        cleaned = colour_evidence(self.views.cleaned, "cleaned")
+        return (
+            self.beside("colour")
+            | view_evidence(self.views.waves, self.views.names)
+            | cleaned
+            | self._agreement()
         )
-        start_s = float(self._traces.times_s[0])
-        found = bare_candidates(start_s, start_s + self._duration_s, rates_bpm)
-        return found.with_evidence(evidence | self.evidence(summits_bpm)).distinct()
 
-    def evidence(self, rates_bpm: Array) -> Columns:
-        columns = {
-            f"{view}_{name}": values
-            for view, spectrum in zip(VIEWS, self._spectra, strict=True)
-            for name, values in spectrum.brief(rates_bpm).items()
-        }
-        for kind in ("share", "prominence", "lead"):
-            by_view = np.array([columns[f"{view}_{kind}"] for view in VIEWS])
-            columns[f"best_{kind}"], columns[f"mean_{kind}"] = by_view.max(0), by_view.mean(0)
-        columns |= self._colour_evidence(rates_bpm)
-        for name, spectrum in self._nuisances.items():
-            columns[f"{name}_prominence"] = spectrum.prominence(rates_bpm)
-        for name in ("background", "motion", "pattern"):
-            amplitude = np.log(np.sqrt(self._nuisances[name].power[index_of(rates_bpm)]) + _TINY)
-            columns[f"{name}_ratio"] = amplitude - columns["raw_amplitude"]
-        for name in ("jump", "change"):
-            harmonics = [self._nuisances[name].prominence(multiple * rates_bpm) for multiple in (1, 2, 3)]
-            columns[f"{name}_comb"] = np.mean(harmonics, axis=0)
-        if not self.views.background.any():
-            columns["background_ratio"] = columns["background_prominence"] = np.full(len(rates_bpm), np.nan)
-        return columns | {"frame_rate_hz": np.full(len(rates_bpm), min(self._traces.frame_rate_hz, 24))}
+    @cached_property
+    def _colours(self) -> Columns:
+        return colour_evidence(self.views.raw, "raw")
 
-    def luma_evidence(self, rates_bpm: Array) -> Columns:
-        """The part that means something without colour."""
-        colours = ("chroma", "matched", "pos_", "best_", "mean_", "red_", "blue_", "raw_chroma")
-        return {
-            name: values for name, values in self.evidence(rates_bpm).items() if not name.startswith(colours)
-        }
+    @cached_property
+    def _brightness(self) -> Columns:
+        return {"raw_size": np.log(np.abs(self._skin)) + 7}
 
-    def bounce_evidence(self, rates_bpm: Array) -> Columns:
-        """A beat moves the head very little, and mostly upward. A nod or a shaking hand does neither."""
-        sideways, upward, roll = np.log(
-            np.sqrt(power(self.views.motion[:, :3])[index_of(rates_bpm)]) + _TINY
-        ).T
-        others = self.evidence(rates_bpm)
-        return {name: others[name] for name in ("jump_prominence", "jump_comb", "frame_rate_hz")} | {
-            "bounce_size": upward,
-            "sideways_ratio": sideways - upward,
-            "roll_ratio": roll - upward,
-        }
+    @cached_property
+    def _skin(self) -> Array:
+        return at(transform(self.views.raw @ LUMA)) + _TINY
 
-    def _colour_evidence(self, rates_bpm: Array) -> Columns:
-        views, window = self.views, taper(len(self.views.raw), 0.5)
-        turns = np.outer(rates_bpm / 60, np.arange(len(window)) / RATE_HZ)
-        probes = np.exp(-2j * np.pi * turns) * (2 * window / window.sum())
-        raw, cleaned = probes @ views.raw, probes @ views.cleaned
-        luma = cleaned @ LUMA + _TINY**2
-        columns = {
-            "raw_amplitude": np.log(np.abs(raw @ LUMA) + _TINY),
-            "amplitude": np.log(np.abs(luma) + _TINY),
-            "chroma_amplitude": np.log(np.abs(cleaned @ CHROMA) + _TINY),
-            "red_part": (cleaned[:, 0] / luma).real,
-            "blue_part": (cleaned[:, 2] / luma).real,
-            "chroma_part": (cleaned @ CHROMA / luma).real,
-            "chroma_lag": np.abs((cleaned @ CHROMA / luma).imag),
-            "raw_chroma_part": (raw @ CHROMA / (raw @ LUMA + _TINY**2)).real,
+    @cached_property
+    def _rivals(self) -> Columns:
+        """A lamp also lights the room, the eyes and the hair. A nod also moves the head."""
+        views, columns = self.views, {}
+        bloodless = band_pass(extra(self._traces, BLOODLESS), WIDE_BAND_HZ)
+        rivals = {
+            "background": views.background,
+            "bloodless": bloodless,
+            "motion": views.motion[:, :3],
+            "pattern": views.patterns[:, :3],
         }
-        columns["kept"] = columns["amplitude"] - columns["raw_amplitude"]
-        cells = np.tensordot(probes, views.cells, 1)
-        together = np.abs((cells * views.cell_weights).sum(1)) ** 2
-        coherence = together / ((np.abs(cells) ** 2 * views.cell_weights).sum(1) + _TINY**3)
-        in_step = np.abs((cells / (np.abs(cells) + _TINY**2) * views.cell_weights).sum(1))
-        for index, name in enumerate(("luma", "chroma")):
-            columns[f"{name}_coherence"], columns[f"{name}_in_step"] = coherence[:, index], in_step[:, index]
+        for name, signals in rivals.items():
+            spectrum = transform(signals)
+            spectra, seen = Spectra((np.abs(spectrum) ** 2).sum(1)), float(signals.any())
+            columns[f"{name}_relief"] = seen * at(spectra.relief)
+            ratio = np.log(at(spectra.power)) / 2 - np.log(np.abs(self._skin))
+            columns[f"{name}_ratio"] = seen * np.clip(ratio, -5, 4)
+            if name == "motion":
+                columns["motion_half_relief"] = at(spectra.relief, 1 / 2)
+            if name in ("background", "bloodless"):
+                columns[f"{name}_part"] = np.clip((at(spectrum) @ LUMA / self._skin).real, -1, 2)
+                columns[f"{name}_seen"] = np.array(seen)
         return columns
+
+    @cached_property
+    def _codec(self) -> Columns:
+        """Key frames show as regular jumps, all over the face."""
+        cells = self.views.cells
+        jumps = np.sqrt(np.mean(np.diff(cells, axis=0, prepend=cells[:1]) ** 2, axis=(1, 2)))
+        relief = Spectra.of(
+            band_pass(np.column_stack([jumps, self._traces.frame_change]), WIDE_BAND_HZ)
+        ).relief
+        own, comb = at(relief), (at(relief, 2) + at(relief, 3)) / 2
+        return {
+            "jump_relief": own[:, 0],
+            "jump_comb": comb[:, 0],
+            "change_relief": own[:, 1],
+            "change_comb": comb[:, 1],
+            "frame_rate": np.array(min(self._traces.frame_rate_hz, 24) / 24),
+        }
+
+    def _agreement(self) -> Columns:
+        """Blood comes to all of the skin at once. Motion brightens one part as it darkens another."""
+        cells, weights = self.views.cells, self.views.cell_weights
+        tapered = (cells.reshape(len(cells), -1).T * taper(len(cells), 0.5)).astype("f4")
+        spectra = (tapered @ waves_at_bins(len(cells))).view("c8").T.reshape(-1, *weights.shape)
+        sizes = np.abs(spectra) + _TINY
+        coherence = np.abs((spectra * weights).sum(1)) ** 2 / (sizes**2 * weights).sum(1)
+        in_step = np.abs((spectra / sizes * weights).sum(1))
+        return {
+            f"{colour}_{name}": values[:, index]
+            for name, values in (("coherence", coherence), ("in_step", in_step))
+            for index, colour in enumerate(("luma", "chroma"))
+        }

@@ -1,58 +1,39 @@
-"""The rates that a window's waveform could mean, and the evidence for each.
+"""What a window's waveform says for and against each heart rate.
 
-Stored models refer to these columns by name: add a name rather than change what one means.
+Stored readers refer to these columns by name: add a name rather than change what one means.
 """
 
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import dataclass
+from functools import cache, lru_cache
 
 import numpy as np
 
 from vqa.arrays import Array
 from vqa.errors import ModelError
-from vqa.signals.filters import RATE_HZ, levelled
-from vqa.signals.spectrum import GRID_BPM, IN_BAND, STEP_BPM, index_of, peaks, power, smoothed
+from vqa.signals.filters import RATE_HZ, levelled, taper
 
 Columns = dict[str, Array]
-MOST_CANDIDATES = 8
-_AROUND = np.linspace(-1, 1, 5)
+LOWEST_BPM, HIGHEST_BPM, BIN_BPM = 30, 240, 2
+BINS_BPM = np.arange(LOWEST_BPM, HIGHEST_BPM + 1, BIN_BPM)
+# Spectra have one value per bpm, so a rate is its own index, and so are its halves and multiples.
+_TRANSFORM_SIZE = round(60 * RATE_HZ)
+_TOP_BPM = 3 * HIGHEST_BPM + 8
+_IN_RANGE = slice(LOWEST_BPM, HIGHEST_BPM + 1)
 
 
 @dataclass(frozen=True)
-class Candidates:
-    """The candidate rates of one window, with one row of evidence each."""
+class Evidence:
+    """One window, with a row of `table` for each of `BINS_BPM`."""
 
     start_s: float
     end_s: float
-    rates_bpm: Array
     names: tuple[str, ...]
     table: Array
-
-    def with_evidence(self, columns: Columns) -> "Candidates":
-        table = np.column_stack([self.table, *columns.values()]).astype("f4")
-        return replace(self, names=_shared((*self.names, *columns)), table=table)
-
-    def distinct(self) -> "Candidates":
-        """Without those that lie on the flank of a stronger one. Their rates are only biased copies of its."""
-        near = np.abs(self.rates_bpm[:, None] - self.rates_bpm) < 60 / (self.end_s - self.start_s)
-        kept = ~np.tril(near, -1).any(1)
-        return replace(self, rates_bpm=self.rates_bpm[kept], table=self.table[kept])
+    centres_bpm: Array  # the middle of the peak that each bin lies on
+    flat: bool  # the waveform does not move, so its spectrum is only rounding error
 
     def columns(self, names: tuple[str, ...]) -> Array:
         return self.table[:, _places(self.names, names)]
-
-    def evidence(self, candidate: int) -> dict[str, float]:
-        return dict(zip(self.names, self.table[candidate].tolist(), strict=True))
-
-
-def bare_candidates(start_s: float, end_s: float, rates_bpm: Array) -> Candidates:
-    return Candidates(start_s, end_s, rates_bpm, (), np.empty((len(rates_bpm), 0)))
-
-
-@cache
-def _shared(names: tuple[str, ...]) -> tuple[str, ...]:
-    """One copy of the names for all windows."""
-    return names
 
 
 @cache
@@ -64,103 +45,148 @@ def _places(present: tuple[str, ...], wanted: tuple[str, ...]) -> list[int]:
     return [present.index(name) for name in wanted]
 
 
-class Spectrum:
-    """A waveform's power, and the same over its own noise floor."""
-
-    def __init__(self, values: Array, duration_s: float) -> None:
-        self.power = values
-        self.lobe_bpm = 60 / duration_s  # half the width of a steady rhythm's peak
-        self.floor = np.exp(smoothed(smoothed(np.log(values + 1e-5 * values.max()), 44), 30))
-        self.relief = values / self.floor
-        self.shares = (
-            smoothed(values, 2 * self.lobe_bpm) * (2 * self.lobe_bpm / STEP_BPM) / values[IN_BAND].sum()
-        )
-
-    def top(self, values: Array, rates_bpm: Array, reach_bpm: float = 1.5) -> Array:
-        """The largest of `values` near each rate."""
-        return values[index_of(rates_bpm[:, None] + reach_bpm * _AROUND)].max(1)
-
-    def prominence(self, rates_bpm: Array) -> Array:
-        return np.log(self.top(self.relief, rates_bpm))
-
-    def brief(self, rates_bpm: Array) -> Columns:
-        height, prominence = self.top(self.power, rates_bpm), self.prominence(rates_bpm)
-        return {
-            "share": self.shares[index_of(rates_bpm)],
-            "height": np.log(height / self.power[IN_BAND].max()),
-            "prominence": prominence,
-            "lead": prominence - np.log(self.relief[IN_BAND].max()),
-            "second_prominence": np.log(self.top(self.relief, 2 * rates_bpm, 3)),
-            "half_height": np.log(self.top(self.power, rates_bpm / 2) / height),
-        }
-
-    def centred(self, rates_bpm: Array) -> Array:
-        """Each peak's centre of mass. When the rate wanders, that is nearer its mean than the summit is."""
-        for _ in range(2):
-            reach_bpm = self.lobe_bpm + 0.04 * rates_bpm[:, None]
-            weights = (
-                np.exp(-np.minimum(np.square(((GRID_BPM - rates_bpm[:, None]) / reach_bpm) ** 2), 30))
-                * self.power
-            )
-            rates_bpm = weights @ GRID_BPM / weights.sum(1)
-        return rates_bpm
+@cache
+def _shared(names: tuple[str, ...]) -> tuple[str, ...]:
+    """One copy of the names for all windows."""
+    return names
 
 
-def waveform_candidates(wave: Array, start_s: float) -> Candidates:
-    """From one window of any backend's waveform: at `RATE_HZ`, band-passed, at unit variance."""
-    spectrum = Spectrum(power(levelled(wave)), len(wave) / RATE_HZ)
-    summits_bpm = candidate_rates(spectrum.power / np.sqrt(spectrum.floor))
-    rates_bpm = spectrum.centred(summits_bpm)
-    evidence = waveform_evidence(wave, spectrum, summits_bpm) | {"lean_bpm": np.abs(rates_bpm - summits_bpm)}
-    return (
-        bare_candidates(start_s, start_s + len(wave) / RATE_HZ, rates_bpm).with_evidence(evidence).distinct()
-    )
+def transform(values: Array) -> Array:
+    """The complex spectrum along the first axis, scaled so that a sine's peak is its amplitude."""
+    window = taper(len(values), 0.5)
+    tapered = values.T * (2 * window / window.sum())
+    return np.fft.rfft(tapered.astype("f4"), _TRANSFORM_SIZE).T[:_TOP_BPM]
 
 
-def candidate_rates(salience: Array) -> Array:
-    """The highest peaks. A flat waveform has none; it gets one stand-in with no evidence for it."""
-    found = peaks(smoothed(salience, 2), MOST_CANDIDATES)
-    return GRID_BPM[found] if len(found) else GRID_BPM[IN_BAND][:1]
+class Spectra:
+    """The power of one or more signals, each against its own total and its own noise floor."""
+
+    def __init__(self, power: Array) -> None:
+        power = power.astype("f8")
+        self.power = power + 1e-5 * power.max(0) + 1e-30
+        self.shares = np.log(self.power / self.power[_IN_RANGE].mean(0) + 0.01)
+        logs = np.log(self.power)
+        self.log_floor = _smoothed(_smoothed(logs, 22), 15)
+        self.relief = np.maximum(logs - self.log_floor, -2)
+
+    @classmethod
+    def of(cls, values: Array) -> "Spectra":
+        return cls(np.abs(transform(values)) ** 2)
 
 
-def waveform_evidence(wave: Array, spectrum: Spectrum, rates_bpm: Array) -> Columns:
-    """`spectrum` is that of the levelled wave."""
-    kurtosis, wave = np.mean(wave**4), levelled(wave)
-    columns = spectrum.brief(rates_bpm)
-    places, height = index_of(rates_bpm), spectrum.top(spectrum.power, rates_bpm)
-    in_band = spectrum.power[IN_BAND] / spectrum.power[IN_BAND].sum()
-    with_harmonic = columns["share"] + spectrum.shares[index_of(2 * rates_bpm)]
+def at(values: Array, multiple: float = 1) -> Array:
+    """`values` at a multiple of each bin's rate. A harmonic is further off than its bin, so it is looked for."""
+    reach = int(multiple) if multiple > 1 else 0
+    places = np.rint(BINS_BPM * multiple).astype(int)
+    return values[places + np.arange(-reach, reach + 1)[:, None]].max(0)
+
+
+def waveform_evidence(wave: Array, start_s: float, more: Columns | None = None) -> Evidence:
+    """`wave` is at `RATE_HZ`, band-passed and at unit variance. `more` is evidence from beside it."""
+    even, count = levelled(wave), len(wave)
+    spectra = Spectra.of(np.column_stack([even, wave]))
+    shares, relief = spectra.shares[:, 0], spectra.relief[:, 0]
+    centres_bpm = _centred(spectra.power[:, 0], count)
+    columns = {"share": at(shares), "relief": at(relief), "plain_share": at(spectra.shares[:, 1])}
+    multiples = {
+        "second": 2,
+        "third": 3,
+        "half": 1 / 2,
+        "third_part": 1 / 3,
+        "odd": 3 / 2,
+        "two_thirds": 2 / 3,
+    }
+    for name, multiple in multiples.items():
+        columns[f"{name}_share"], columns[f"{name}_relief"] = at(shares, multiple), at(relief, multiple)
+    for step_bpm in (-10, -4, 4, 10):
+        columns[f"flank_{step_bpm}"] = shares[BINS_BPM + step_bpm] - columns["share"]
     # A pulse is there all through the window; an artefact is often in one part.
-    half = len(wave) // 2
-    parts = power(np.column_stack([wave[start : start + half] for start in (0, half // 2, half)]))
-    part_heights = parts[places] / parts[IN_BAND].max(0)
-    near = index_of(rates_bpm[:, None] + np.arange(-14, 14.1, STEP_BPM))
-    part_summits_bpm = GRID_BPM[np.take_along_axis(near, parts[near].argmax(1), 1)]
+    for name, parts in (("halves", _parts(even, 2)), ("thirds", _parts(even, 3))):
+        part_shares = at(Spectra.of(parts).shares)
+        columns[f"{name}_mean"], columns[f"{name}_least"] = part_shares.mean(1), part_shares.min(1)
+    in_range = spectra.power[_IN_RANGE, 0] / spectra.power[_IN_RANGE, 0].sum()
+    columns |= _beat_evidence(even) | {
+        "rate": np.log(BINS_BPM / 80),
+        "lean": np.clip(centres_bpm - BINS_BPM, -8, 8) / 4,
+        "distance": np.minimum(np.abs(centres_bpm - BINS_BPM), 8) / 4,
+        "length": np.array(count / RATE_HZ / 10),
+        "entropy": -in_range @ np.log(in_range * len(in_range)),
+        "kurtosis": np.log(np.mean(wave**4) + 1),
+    }
+    columns |= more or {}
+    table = np.empty((len(BINS_BPM), len(columns)), "f2")
+    for index, values in enumerate(columns.values()):
+        table[:, index] = values
+    end_s = start_s + count / RATE_HZ
+    return Evidence(start_s, end_s, _shared(tuple(columns)), table, centres_bpm.astype("f4"), not wave.any())
+
+
+def _beat_evidence(wave: Array) -> Columns:
+    """A heart keeps its strength, and its second harmonic keeps step with the first however the rate wanders."""
+    first, second = (_blocks(wave, multiple) for multiple in (1, 2))
+    sizes = np.abs(first) + 1e-6
+    locked = np.abs((second * first.conj() ** 2 / sizes).sum(0))
+    turns = first[1:] * first[:-1].conj()
     likeness = np.correlate(wave, wave, "full")[len(wave) - 1 :] / np.arange(len(wave), 0, -1)
-    period = 60 * RATE_HZ / rates_bpm
-    lags = np.arange(len(wave))
-    others = np.abs(rates_bpm[:, None] - rates_bpm) > 2 * spectrum.lobe_bpm
-    unrelated = others & (np.abs(2 * rates_bpm[:, None] - rates_bpm) > spectrum.lobe_bpm)
-    columns |= {
-        "rate_bpm": rates_bpm,
-        "margin": np.log(height / np.maximum((unrelated * height).max(1), 1e-4 * height)),
-        "harmonic_share": with_harmonic,
-        "harmonic_lead": with_harmonic / with_harmonic.max(),
-        "second_height": np.log(spectrum.top(spectrum.power, 2 * rates_bpm, 3) / height),
-        "third_prominence": np.log(spectrum.top(spectrum.relief, 3 * rates_bpm, 4)),
-        "half_prominence": np.log(spectrum.top(spectrum.relief, rates_bpm / 2, 1)),
-        "odd_prominence": np.log(spectrum.top(spectrum.relief, 1.5 * rates_bpm, 2)),
-        "third_part_height": np.log(spectrum.top(spectrum.power, rates_bpm / 3, 1) / height),
-        "purity": smoothed(spectrum.power, spectrum.lobe_bpm)[places] / smoothed(spectrum.power, 30)[places],
-        "weakest_part": part_heights.min(1),
-        "mean_part": part_heights.mean(1),
-        "part_range_bpm": np.ptp(part_summits_bpm, axis=1),
-        "one_beat_likeness": np.interp(period, lags, likeness),
-        "two_beat_likeness": np.interp(2 * period, lags, likeness),
+    period = 60 * RATE_HZ / BINS_BPM
+    return {
+        "evenness": sizes.mean(0) ** 2 / (sizes**2).mean(0),
+        "locked": locked / np.sqrt((sizes**2).sum(0) * (np.abs(second) ** 2).sum(0) + 1e-12),
+        "steadiness": np.abs(turns.sum(0)) / (np.abs(turns).sum(0) + 1e-12),
+        "one_beat_likeness": np.interp(period, np.arange(len(wave)), likeness),
     }
-    whole = {
-        "window_s": len(wave) / RATE_HZ,
-        "entropy": -in_band @ np.log(in_band * len(in_band)),
-        "kurtosis": kurtosis,
-    }
-    return columns | {name: np.full(len(rates_bpm), value) for name, value in whole.items()}
+
+
+def _blocks(wave: Array, multiple: int) -> Array:
+    """The complex amplitude at that multiple of each bin's rate, in overlapping pieces of 3 s."""
+    pieces, turns = _probes(len(wave), multiple)
+    return ((pieces * wave.astype("f4")) @ turns).view("c8")
+
+
+@lru_cache(8)
+def _probes(count: int, multiple: int) -> tuple[Array, Array]:
+    length = min(round(3 * RATE_HZ), count)
+    pieces = np.zeros((8, count), "f4")
+    for piece, first in zip(pieces, np.linspace(0, count - length, len(pieces)).astype(int), strict=True):
+        piece[first : first + length] = taper(length) / length
+    return pieces, waves_at_bins(count, multiple)
+
+
+def waves_at_bins(count: int, multiple: int = 1) -> Array:
+    """Samples x (cosine, minus sine) of each bin: a real product with it can be viewed as complex."""
+    return _all_waves(multiple)[:count]
+
+
+@cache
+def _all_waves(multiple: int) -> Array:
+    turns = np.outer(np.arange(round(11 * RATE_HZ)) / RATE_HZ, multiple * BINS_BPM / 60)
+    return np.exp(-2j * np.pi * turns).astype("c8").view("f4")
+
+
+def _parts(wave: Array, share: int) -> Array:
+    """Half-overlapping pieces that are each one `share`-th of the window."""
+    length = len(wave) // share
+    firsts = np.linspace(0, len(wave) - length, 2 * share - 1).astype(int)
+    return wave[firsts + np.arange(length)[:, None]]
+
+
+def _centred(power: Array, count: int) -> Array:
+    """Each bin's peak's centre of mass. When the rate wanders, that is nearer its mean than the summit is."""
+    weights = _reaches(count // 10)
+    rates_bpm = np.arange(len(weights))
+    nearby = power[: len(weights)].astype("f4") / np.float32(power.max())
+    moved_bpm = weights @ (nearby * rates_bpm.astype("f4")) / (weights @ nearby)
+    return np.interp(moved_bpm[BINS_BPM], rates_bpm, moved_bpm)
+
+
+@cache
+def _reaches(tens: int) -> Array:
+    rates_bpm = np.arange(HIGHEST_BPM + 30)
+    reach_bpm = 6 * RATE_HZ / tens + 0.04 * rates_bpm[:, None]
+    return np.exp(-np.minimum(((rates_bpm - rates_bpm[:, None]) / reach_bpm) ** 4, 30)).astype("f4")
+
+
+def _smoothed(values: Array, half: int) -> Array:
+    padded = np.concatenate([values[half::-1], values, values[: -half - 1 : -1]])
+    totals = np.cumsum(padded, axis=0)
+    return (totals[2 * half + 1 :] - totals[: -2 * half - 1]) / (2 * half + 1)

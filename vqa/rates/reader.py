@@ -1,4 +1,4 @@
-"""A reader picks the heart rate among a waveform's candidates, and says how large its error is likely to be."""
+"""A reader turns the evidence of a recording's windows into distributions over the rate."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,61 +6,67 @@ from dataclasses import dataclass
 import numpy as np
 
 from vqa.arrays import Array
-from vqa.forest import Forest
-from vqa.rates.evidence import Candidates
-from vqa.rates.tracking import Estimate
-from vqa.signals.windows import WINDOW_S
+from vqa.rates.distribution import Distribution, likeliest_bpm, risk_and_scale
+from vqa.rates.evidence import BINS_BPM, Evidence
+from vqa.rates.mixture import Mixture, MixtureNet
+from vqa.rates.pooling import Pool, Pooled, with_quality
+from vqa.rates.reading import Reading
 
-WRONG_BPM = 5.0  # further off than this, an estimate is on the wrong peak
-# With a greater risk than this of being wrong, there is no sign of a pulse and no number is given.
-NO_PULSE_RISK = 0.55
-# No real reference is exact, however clean the signal.
-_FLOOR_BPM = 0.3
-_USUAL_ML_QM = 0.3
-# Mondrian classes, fixed before calibration: the promise holds within each, so also among `ok` readings.
-_TRUSTED_RISK = 0.12
-_LENGTH_CLASSES_S = {"short": WINDOW_S - 0.5, "window": WINDOW_S + 0.5, "medium": 30.0, "long": np.inf}
+_BATCH = 128  # windows at a time, so that a day's recording needs little memory
 
 
 @dataclass(frozen=True)
 class Reader:
-    ranker: Forest  # the probability that a candidate is the heart rate
-    risk: Forest  # the probability that an estimate is wrong
-    precision: Forest  # the log of the error in bpm, if it is not wrong
+    alone: MixtureNet  # reads one window
+    pooled: MixtureNet  # reads what the first made of several
 
-    def judge(self, estimates: Sequence[Estimate], ml_qm: Sequence[float | None]) -> tuple[Array, Array]:
-        """Each estimate's risk of being wrong, and the scale of its error in bpm."""
-        rows = [item.evidence | {"ml_qm": quality} for item, quality in zip(estimates, ml_qm, strict=True)]
-        # Two likely peaks at once are too rare in simulation for the trees to learn that only one can be right.
-        risks = np.maximum(
-            self.risk.predict_rows(rows), [(1 - item.evidence["belief"]) / 2 for item in estimates]
-        )
-        # A flat waveform's peaks are rounding error, even where the video has a pulse beside one.
-        risks[[row.get("kurtosis") == 0 for row in rows]] = 1
-        # The trees follow poor video only part of the way; these factors even out coverage over risk and quality.
-        poorness = np.array([_USUAL_ML_QM if quality is None else quality for quality in ml_qm])
-        fine_bpm = (
-            (np.exp(self.precision.predict_rows(rows)) + _FLOOR_BPM)
-            * (1 + 5 * risks)
-            * (0.8 + 1.5 * poorness)
-        )
-        # Errors are tiny or huge. The huge ones begin to set the width once they are about one in ten.
-        return risks, fine_bpm + 60 * np.maximum(risks - _TRUSTED_RISK, 0) ** 0.7
+    def read(self, windows: Sequence[Evidence], ml_qm: Sequence[float | None]) -> list[Reading]:
+        """One reading per window, then one for the whole; `ml_qm` is in that order."""
+        pool = Pool(windows, read_alone(self.alone, windows))
+        if len(windows) == 1:  # one window is the recording, and must not disagree with it
+            return [self._reading(pool.window(0), windows, pool.duration_s, ml_qm[-1])] * 2
+        readings = [
+            self._reading(pool.window(index), [window], window.end_s - window.start_s, ml_qm[index])
+            for index, window in enumerate(windows)
+        ]
+        return [*readings, self._reading(pool.whole(), windows, pool.duration_s, ml_qm[-1])]
 
-
-def rank(ranker: Forest, windows: Sequence[Candidates]) -> list[Array]:
-    """Per window, the probability of each candidate."""
-    chances = ranker.predict(candidate_table(windows, ranker.names.tolist()))
-    return np.split(chances, np.cumsum([len(window.rates_bpm) for window in windows])[:-1])
-
-
-def candidate_table(windows: Sequence[Candidates], names: Sequence[str]) -> Array:
-    return np.concatenate([window.columns(tuple(names)) for window in windows])
+    def _reading(
+        self, pooled: Pooled, windows: Sequence[Evidence], duration_s: float, ml_qm: float | None
+    ) -> Reading:
+        told = {"normalised": None} if ml_qm is None else {"combined": ml_qm, "normalised": None}
+        tables = with_quality(np.repeat(pooled.table[None], len(told), axis=0), list(told.values()))
+        mixture = self.pooled.predict(tables, pooled.centres_bpm)
+        chances = mixture.chances * (not all(window.flat for window in windows))
+        made = dict(zip(told, map(Distribution, chances, mixture.rates_bpm, mixture.scales_bpm), strict=True))
+        shares = {score: distribution.shares() for score, distribution in made.items()}
+        # The rate is the signal's alone, so that it does not change with the quality model.
+        rate_bpm = likeliest_bpm(shares["normalised"])
+        judged = {score: risk_and_scale(values, rate_bpm) for score, values in shares.items()}
+        span_s = windows[0].start_s, windows[-1].end_s
+        return Reading(*span_s, duration_s, rate_bpm, ml_qm, judged, _peak_share(windows[0], rate_bpm), made)
 
 
-def mondrian_class(duration_s: float, risk: float | None) -> str:
-    length = next(name for name, limit_s in _LENGTH_CLASSES_S.items() if duration_s < limit_s)
-    if risk is None:
-        return length
-    # Wrong peaks set a doubtful reading's width. They are as far off at any length, and too few to divide further.
-    return f"trusted/{length}" if risk < _TRUSTED_RISK else "doubtful"
+def read_alone(net: MixtureNet, windows: Sequence[Evidence]) -> Mixture:
+    names, parts = tuple(net.names.tolist()), []
+    for first in range(0, len(windows), _BATCH):
+        batch = windows[first : first + _BATCH]
+        tables = np.array([window.columns(names) for window in batch])
+        mixture = net.predict(tables, np.array([window.centres_bpm for window in batch]))
+        mixture.chances[[window.flat for window in batch]] = 0
+        parts.append(mixture._replace(states=mixture.states.astype("f2")))
+    return Mixture(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def strongest_bpm(net: MixtureNet, windows: Sequence[Evidence]) -> Array:
+    """Each window's likeliest bump, without a look at the others."""
+    mixture = read_alone(net, windows)
+    return np.take_along_axis(mixture.rates_bpm, mixture.chances.argmax(1)[:, None], 1)[:, 0]
+
+
+def _peak_share(window: Evidence, rate_bpm: float) -> float:
+    """The share of the waveform's power within a steady rhythm's peak."""
+    power = np.exp(window.columns(("share",))[:, 0].astype("f4"))
+    return float(
+        power[np.abs(BINS_BPM - rate_bpm) <= 60 / (window.end_s - window.start_s)].sum() / power.sum()
+    )

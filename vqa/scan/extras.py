@@ -1,4 +1,4 @@
-"""What a scan keeps of each frame only for a backend that asks: pictures of the face, and tracked points."""
+"""What a scan keeps of each frame only for a backend that asks: tiles, pictures of the face, and tracked points."""
 
 import math
 from typing import Protocol
@@ -10,10 +10,11 @@ from vqa.arrays import Array, Image
 from vqa.face.flow import PATCH
 from vqa.face.geometry import bounds, mapped, scale_of
 from vqa.face.tracker import Sighting
+from vqa.scan.tiles import Tiles
 from vqa.video import Frame
 from vqa.video.frame import Box
 
-CROPS, THUMBNAILS, TRACKS = "crops", "thumbnails", "tracks"
+CROPS, THUMBNAILS, TILES, TRACKS = "crops", "thumbnails", "tiles", "tracks"
 THUMBNAIL_PX = 36
 THUMBNAIL_SCALE = 128  # stored per grey level: a pulse is smaller than one
 TRACK_COUNT = 48
@@ -23,7 +24,8 @@ _HELD = "held_"
 class Recorder(Protocol):
     blank: Array  # for a frame without the face
 
-    def add(self, frame: Frame, sighting: Sighting) -> Array: ...
+    def add(self, frame: Frame, sighting: Sighting, skin: Array) -> Array:
+        """`skin` is how much each pixel of the upright patch counts as skin, from 0 to 1."""
 
 
 def held_box(side_px: int) -> str:
@@ -34,14 +36,19 @@ def held_box(side_px: int) -> str:
 def make_recorder(extra: str) -> Recorder:
     if extra.startswith(_HELD):
         return _HeldBox(int(extra.removeprefix(_HELD)))
-    makers: dict[str, type[Recorder]] = {CROPS: _Crops, THUMBNAILS: _Thumbnails, TRACKS: _Tracks}
+    makers: dict[str, type[Recorder]] = {
+        CROPS: _Crops,
+        THUMBNAILS: _Thumbnails,
+        TILES: Tiles,
+        TRACKS: _Tracks,
+    }
     return makers[extra]()
 
 
 class _Crops:
     blank: Array = np.zeros((*PATCH[::-1], 3), "u1")
 
-    def add(self, frame: Frame, sighting: Sighting) -> Array:
+    def add(self, frame: Frame, sighting: Sighting, skin: Array) -> Array:
         return sighting.patch
 
 
@@ -55,7 +62,7 @@ class _Thumbnails:
         self._offset = np.zeros(self.blank.shape, "f4")
         self._last_s = 0.0
 
-    def add(self, frame: Frame, sighting: Sighting) -> Array:
+    def add(self, frame: Frame, sighting: Sighting, skin: Array) -> Array:
         self._offset *= math.exp(-abs(frame.time_s - self._last_s) / self._FADE_S)
         self._last_s = frame.time_s
         small = self._shrunk(sighting.patch)
@@ -76,7 +83,7 @@ class _HeldBox:
         self._box: Box = (0, 0, 0, 0)
         self._size = (0, 0)
 
-    def add(self, frame: Frame, sighting: Sighting) -> Array:
+    def add(self, frame: Frame, sighting: Sighting, skin: Array) -> Array:
         x, y = mapped(sighting.matrix, np.array(PATCH) / 2).clip(0, [frame.width - 2, frame.height - 2])
         left, top, right, bottom = self._box
         if self._size != (frame.width, frame.height) or not (left <= x <= right and top <= y <= bottom):
@@ -103,7 +110,7 @@ class _Tracks:
         self._shrink = 1
         self._down = np.zeros(2)
 
-    def add(self, frame: Frame, sighting: Sighting) -> Array:
+    def add(self, frame: Frame, sighting: Sighting, skin: Array) -> Array:
         steps = self.blank.copy()
         if self._grey is not None and len(self._points) and np.isfinite(sighting.motion[0]):
             grey = self._read(frame)

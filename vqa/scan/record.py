@@ -15,13 +15,14 @@ FRAME = np.dtype(
     [
         ("time_s", "f8"),
         ("face", "?"),
-        ("person", "u2"),
+        ("shot", "u4"),  # see `vqa.scan.shots`
         ("box", "f4", 4),  # left, top, right, bottom, as shares of the frame
         ("motion", "f4", 6),  # see `vqa.face.flow.Step`
         ("strain", "f4"),
         ("change", "f4"),  # mean absolute difference from the frame before, in grey levels
         ("cells", "f4", (CELLS_PER_SIDE**2, 3)),  # mean RGB of each cell's skin; NaN without skin
         ("cell_skin", "f2", CELLS_PER_SIDE**2),  # share of each cell that is skin
+        ("bloodless", "f4", 3),  # the log change of RGB in the eyes and brows since the frame before
         ("blocks", "f4", (BLOCKS_PER_SIDE**2, 3)),  # mean RGB of a grid over the whole frame
     ]
 )

@@ -15,7 +15,7 @@ from vqa.scan.complexion import sample_complexion
 from vqa.video import Frame
 from vqa.video.frame import Box
 
-_NAMES = """person other_faces face_width_px skin_px occlusion yaw_deg pitch_deg red green blue skin_level
+_NAMES = """shot other_faces face_width_px skin_px occlusion yaw_deg pitch_deg red green blue skin_level
 skin_highlight eye_level scene_highlight scene_contrast clipped uneven sharpness laplacian
 noise_level speckle blockiness colourfulness static_share
 hand hair cloth beard headscarf glasses out_of_frame cover_chance bare_px

@@ -17,10 +17,13 @@ from vqa.scan.extras import make_recorder
 from vqa.scan.record import CELLS_PER_SIDE, FRAME, Scan
 from vqa.scan.samples import SAMPLE, Detail, sample_backdrop, sample_covers, sample_face, sample_scene
 from vqa.scan.scene import Scene, SceneReader, grid_means
+from vqa.scan.shots import Shots
+from vqa.scan.tiles import Bloodless
 from vqa.threads import decoder_threads, read_ahead, without_opencv_pool
 from vqa.video import Frame, Video
 
 _MIN_CELL_SKIN = 0.15
+_NO_SHOT = 0
 # Tracking fails on every frame of a very bad video; sampling each would only cost time.
 _MIN_SAMPLE_STEP_S = 0.2
 _FACELESS_SAMPLE_STEP_S = 1.0
@@ -36,6 +39,8 @@ class Scanner:
         self._keep_s = keep_s
         self._tracker = FaceTracker()
         self._cells = SkinCells()
+        self._bloodless = Bloodless()
+        self._shots = Shots()
         self._frames = bytearray()  # rows of `FRAME`
         self._samples: deque[dict[str, float]] = deque()
         self._detail: Detail | None = None
@@ -61,7 +66,7 @@ class Scanner:
                 self._samples[-1] |= self._detail.compare(frame, sighting)
                 self._detail = None
             if sighting:
-                self._add_face(frame, sighting, scene.image, row)
+                self._add_face(frame, sighting, scene, row)
             elif not self._samples or frame.time_s - self._samples[-1]["time_s"] > _FACELESS_SAMPLE_STEP_S:
                 self._add_sample(frame, scene.image, None, {})
         self._frames += row.tobytes()
@@ -74,19 +79,26 @@ class Scanner:
 
     def scan(self, video: Video | None = None) -> Scan:
         frames = np.frombuffer(self._frames.copy(), FRAME)
-        person = self._tracker.subject.person
-        frames["face"] &= frames["person"] == person
-        rows = (sample for sample in self._samples if sample["person"] == person)
+        # Live video keeps only its last seconds, and is about whoever is in view now.
+        since_s = float(frames["time_s"][0]) if len(frames) and math.isfinite(self._keep_s) else -math.inf
+        shots, others = self._shots.main_person(since_s)
+        frames["face"] &= np.isin(frames["shot"], shots)
+        rows = (sample for sample in self._samples if sample["shot"] in {*shots, _NO_SHOT})
         samples = np.array(
             [tuple(row.get(name, np.nan) for name in SAMPLE.names or ()) for row in rows], SAMPLE
         )
         extras = {name: np.array(values) for name, values in self._extras.items()}
-        if video is None:
-            return Scan(frames, samples, *self._size, extras=extras)
-        return Scan(frames, samples, *self._size, video.bit_rate_bps, frozenset(video.faults), extras)
+        faults = set(video.faults if video else ())
+        if others or any(time_s > since_s for time_s in self._shots.cuts_s):
+            faults.add("person_changed" if others else "cut")
+        return Scan(
+            frames, samples, *self._size, video.bit_rate_bps if video else None, frozenset(faults), extras
+        )
 
-    def _add_face(self, frame: Frame, sighting: Sighting, scene: Image, row: Array) -> None:
+    def _add_face(self, frame: Frame, sighting: Sighting, scene: Scene, row: Array) -> None:
         subject, step, anchor = self._tracker.subject, sighting.step, sighting.anchor
+        box = np.divide(bounds(sighting.matrix, PATCH), self._size * 2)
+        jumped = self._shots.add(frame.time_s, sighting, subject.person, scene, box)
         followed = self._cells.measure(step.patch) if step else None
         recent = self._samples and frame.time_s - self._samples[-1]["time_s"] < _MIN_SAMPLE_STEP_S
         if anchor and recent and np.isfinite(sighting.motion[0]):
@@ -95,17 +107,19 @@ class Scanner:
             parts = self._segmenter(frame, anchor)
             followed = self._cells.restart(anchor.patch, parts.skin, followed)
             found = sample_face(anchor, parts) | sample_covers(frame, anchor, parts.face)
-            self._add_sample(frame, scene, anchor, found | sample_backdrop(frame, scene, anchor))
+            self._add_sample(frame, scene.image, anchor, found | sample_backdrop(frame, scene.image, anchor))
         for name, recorder in self._recorders.items():
-            self._extras[name][-1] = recorder.add(frame, sighting)
-        box = np.divide(bounds(sighting.matrix, PATCH), self._size * 2)
-        row["face"], row["person"], row["box"] = True, subject.person, box
-        row["motion"], row["strain"] = sighting.motion, step.strain if step else np.nan
+            self._extras[name][-1] = recorder.add(frame, sighting, self._cells.skin)
+        row["face"], row["shot"], row["box"] = True, self._shots.number, box
+        if not jumped:  # nothing carries over a cut
+            row["motion"], row["strain"] = sighting.motion, step.strain if step else np.nan
+        row["bloodless"] = self._bloodless.add(sighting) * (not jumped)
         row["cells"], row["cell_skin"] = followed, self._cells.skin_share
 
     def _add_sample(self, frame: Frame, scene: Image, anchor: Anchor | None, face: dict[str, float]) -> None:
         subject, self._detail = self._tracker.subject, Detail(frame, anchor)
-        about = {"time_s": frame.time_s, "person": subject.person, "other_faces": subject.other_faces}
+        shot = self._shots.number if anchor else _NO_SHOT
+        about = {"time_s": frame.time_s, "shot": shot, "other_faces": subject.other_faces}
         self._samples.append(about | face | sample_scene(scene) | self._detail.sample())
 
 
@@ -114,6 +128,7 @@ class SkinCells:
 
     def __init__(self) -> None:
         self.skin_share = np.zeros(CELLS_PER_SIDE**2)
+        self.skin: Array = np.zeros(PATCH[::-1], "f4")
         self._weights = np.zeros((*PATCH[::-1], 3), "f4")
         self._totals = np.ones((CELLS_PER_SIDE**2, 1))
         self._gain = np.ones((CELLS_PER_SIDE**2, 3))
@@ -128,7 +143,7 @@ class SkinCells:
         takes out the step that the change would leave, which is many times the size of a pulse.
         """
         if skin is not None:
-            weights = cv2.blur(skin.astype("f4"), (3, 3)) * skin
+            weights = self.skin = cv2.blur(skin.astype("f4"), (3, 3)) * skin
             self._weights = cv2.merge([weights] * 3)
             self.skin_share = grid_means(weights, CELLS_PER_SIDE)[:, 0]
             self.skin_share[self.skin_share < _MIN_CELL_SKIN] = 0

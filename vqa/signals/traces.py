@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from vqa.arrays import Array
-from vqa.scan.extras import CROPS, THUMBNAIL_SCALE, THUMBNAILS, TRACKS
+from vqa.scan.extras import CROPS, THUMBNAIL_SCALE, THUMBNAILS, TILES, TRACKS
 from vqa.scan.record import BLOCKS_PER_SIDE, Scan, repeated
 from vqa.signals.filters import RATE_HZ, by_columns, even_times, resample
 
+BLOODLESS = "bloodless"  # among the extras: the log change of colour in the eyes and brows
 _MIN_CELLS = 3
 MAX_GAP_S = 0.75  # a longer hole can hide a whole beat
 
@@ -71,6 +72,8 @@ def in_grey(traces: Traces) -> Traces:
         skin_rgb=traces.skin_rgb @ to_grey,
         cells=traces.cells @ (shares / shares.sum(0)).astype("f4"),
         background=traces.background @ to_grey,
+        _extras=traces._extras
+        | {name: traces._extras[name] @ to_grey for name in [BLOODLESS] if name in traces._extras},
     )
 
 
@@ -113,11 +116,15 @@ def _traces(frames: Array, extras: dict[str, Array]) -> Traces:
         resample(times_s, _summed(np.nan_to_num(frames["motion"][1:])), grid_s),
         resample(times_s[1:], np.nan_to_num(frames["change"][1:]), grid_s),
         float(np.sum(~repeated(frames)[1:]) / np.ptp(times_s)),
-        {name: _evenly(name, values, times_s, grid_s) for name, values in extras.items()},
+        {name: _evenly(name, values, frames, grid_s) for name, values in extras.items()}
+        | {BLOODLESS: resample(times_s, _summed(frames["bloodless"][1:]), grid_s)},
     )
 
 
-def _evenly(name: str, values: Array, times_s: Array, grid_s: Array) -> Array:
+def _evenly(name: str, values: Array, frames: Array, grid_s: Array) -> Array:
+    times_s = frames["time_s"]
+    if name == TILES:
+        return _even_tiles(values[1:], np.isfinite(frames["motion"][1:, 0]), times_s, grid_s)
     if name == TRACKS:
         steps = values[1:]
         known = np.isfinite(steps)
@@ -128,6 +135,23 @@ def _evenly(name: str, values: Array, times_s: Array, grid_s: Array) -> Array:
     if name == THUMBNAILS:
         return by_columns(lambda part: resample(times_s, part / THUMBNAIL_SCALE, grid_s), values, len(grid_s))
     return values[np.rint(np.interp(grid_s, times_s, np.arange(len(values)))).astype(int)]
+
+
+def _even_tiles(tiles: Array, followed: Array, times_s: Array, grid_s: Array) -> Array:
+    """Samples x tiles x (the log change of R, G and B since the start, and the weight)."""
+    tiles = tiles[:, tiles[..., 3].any(0)] if tiles[..., 3].any() else tiles[:, :1]
+    weights = tiles[..., 3].astype("f4") * followed[:, None]
+    totals = np.maximum(weights.sum(1), 1e-6)
+    even = np.empty((len(grid_s), tiles.shape[1], 4), "f4")
+    for channel in range(3):
+        steps = tiles[..., channel].astype("f4")
+        # A tile that is not skin for a moment changes with the others.
+        np.copyto(steps, ((weights * steps).sum(1) / totals)[:, None], where=weights == 0)
+        even[..., channel] = by_columns(
+            lambda part: resample(times_s, _summed(part), grid_s), steps, len(grid_s)
+        )
+    even[..., 3] = weights[np.searchsorted(times_s[1:], grid_s).clip(max=len(weights) - 1)]
+    return even
 
 
 def _background_steps(frames: Array) -> Array:

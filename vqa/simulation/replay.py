@@ -6,56 +6,92 @@ import numpy as np
 
 from vqa.arrays import Array
 from vqa.backends.classical import PULSE_SIGNATURE
-from vqa.scan.record import BLOCKS_PER_SIDE, CELLS_PER_SIDE, Scan
+from vqa.scan.extras import TILES
+from vqa.scan.record import Scan
 from vqa.signals.filters import unit
 from vqa.simulation.wander import log_uniform, rhythm, wander
+
+_BLOOD = PULSE_SIGNATURE / PULSE_SIGNATURE[1]
+_TO_GREY = np.outer([0.36, 0.55, 0.09], np.ones(3))  # each channel's share of the light that skin returns
 
 
 def replayed(scan: Scan, speed: float, pulse: Array | None, rng: np.random.Generator) -> Scan:
     """`pulse` is the reference's waveform at each frame, if it has one."""
-    frames, samples = scan.frames.copy(), scan.samples.copy()
-    frames["time_s"] /= speed
-    samples["time_s"] /= speed
-    times_s = frames["time_s"]
-    close_up = rng.random() < 0.2
-    if not close_up and rng.random() < 0.35 and pulse is not None and np.isfinite(pulse).all():
-        _flush(frames, pulse, rng)
-    if rng.random() < 0.4:
-        # Real faces change in brightness more than simulated ones do, in ways that neither pose nor room shows.
-        shading = wander(rng, times_s, log_uniform(rng, 0.3, 1.2), rng.uniform(1.5, 3))
-        reach = np.outer(1 + 0.3 * rng.standard_normal(CELLS_PER_SIDE**2), np.exp(rng.normal(0, 0.06, 3)))
-        frames["cells"] *= np.exp(log_uniform(rng, 0.001, 0.008) * shading[:, None, None] * reach)
-    if close_up:
+    extras = {
+        name: np.array(values, "f4") if name == TILES else values for name, values in scan.extras.items()
+    }
+    scan = replace(scan, frames=scan.frames.copy(), samples=scan.samples.copy(), extras=extras)
+    scan.frames["time_s"] /= speed
+    scan.samples["time_s"] /= speed
+    times_s = scan.times_s
+    if rng.random() < 0.25 and pulse is not None and np.isfinite(pulse).all():
+        _flush(scan, pulse, rng)
+    if rng.random() < 0.35:
+        # Real faces change in brightness in ways that neither the pose nor the room shows.
+        shading = wander(rng, times_s, log_uniform(rng, 0.3, 1.2), rng.uniform(1.2, 3))
+        change = np.outer(log_uniform(rng, 0.0005, 0.005) * shading, np.exp(rng.normal(0, 0.06, 3)))
+        _light(scan, change, rng, uneven=0.3, on_eyes=rng.random(), on_room=0)
+    if rng.random() < 0.5:
+        # The head's bounce is too easily imitated to count as a sign of the pulse.
+        bounce = log_uniform(rng, 0.0002, 0.002) * rhythm(rng, times_s, log_uniform(rng, 0.7, 2.5), 0.03)
+        scan.frames["motion"][1:, 1] += np.diff(bounce)
+    if close_up := rng.random() < 0.15:
         # A face that fills the frame leaves only the corners, or nothing, to show a lamp's flicker.
-        frames["box"] = (0, 0, 1, 1) if rng.random() < 0.5 else (-1, -1, 2, 2)
-    if rng.random() < (0.5 if close_up else 0.35):
-        # A lamp that flickers like a pulse is what most often fools a reader, so it should meet many.
-        lamp = log_uniform(rng, 0.001, 0.06) * rhythm(
-            rng, times_s, rng.uniform(0.7, 3.2), rng.choice([0, 0, 0.03])
-        )
-        flicker = lamp[:, None, None] * np.exp(rng.normal(0, rng.choice([0.0, 0.05, 0.4]), 3))
-        on_room = rng.uniform(0.7, 1.2) if rng.random() < 0.75 else rng.uniform(0.1, 0.7)
-        frames["cells"] *= np.exp(
-            flicker * (1 + rng.uniform(0, 0.15) * rng.standard_normal((CELLS_PER_SIDE**2, 1)))
-        )
-        frames["blocks"] *= np.exp(
-            flicker * on_room * (1 + 0.1 * rng.standard_normal((BLOCKS_PER_SIDE**2, 1)))
-        )
-    return replace(scan, frames=frames, samples=samples)
+        scan.frames["box"] = (0, 0, 1, 1) if rng.random() < 0.5 else (-1, -1, 2, 2)
+    if rng.random() < (0.4 if close_up else 0.25):
+        _flicker(scan, rng)
+    if rng.random() < 0.08:
+        _fade_to_grey(scan)
+    return scan
 
 
-def _flush(frames: Array, pulse: Array, rng: np.random.Generator) -> None:
+def _flicker(scan: Scan, rng: np.random.Generator) -> None:
+    """A lamp that flickers like a pulse is what most often fools a reader, so it should meet many."""
+    lamp = rhythm(rng, scan.times_s, log_uniform(rng, 0.55, 3.8), rng.choice([0, 0, 0.03]))
+    colour = np.exp(rng.normal(0, rng.choice([0.0, 0.05, 0.4]), 3))
+    colour *= _BLOOD ** rng.uniform(0.6, 1.2) if rng.random() < 0.3 else 1
+    on_room = rng.choice([rng.uniform(0.7, 1.2), rng.uniform(0.1, 0.7), 0], p=[0.55, 0.2, 0.25])
+    change = log_uniform(rng, 0.001, 0.06) * np.outer(lamp, colour)
+    _light(scan, change, rng, uneven=rng.uniform(0, 0.15), on_eyes=rng.normal(0.95, 0.1), on_room=on_room)
+
+
+def _flush(scan: Scan, pulse: Array, rng: np.random.Generator) -> None:
     """A stronger and plainer pulse. Without these, a reader takes all that is strong or plain for a lamp."""
     if rng.random() < 0.6:
         spectrum = np.fft.rfft(np.pad(pulse - pulse.mean(), (0, len(pulse))))
         spectrum[round(1.4 * np.abs(spectrum).argmax()) :] = 0  # the harmonics
         pulse = np.fft.irfft(spectrum)[: len(pulse)]
     # A codec washes out part of its colour.
-    colour = (PULSE_SIGNATURE / PULSE_SIGNATURE[1]) ** rng.uniform(0.3, 1.2) * np.exp(rng.normal(0, 0.1, 3))
-    change = -log_uniform(rng, 0.001, 0.02) * unit(pulse)[:, None, None] * colour
-    frames["cells"] *= np.exp(
-        change * (1 + rng.uniform(0, 0.3) * rng.standard_normal((CELLS_PER_SIDE**2, 1)))
+    colour = _BLOOD ** rng.uniform(0.3, 1.2) * np.exp(rng.normal(0, 0.1, 3))
+    change = -log_uniform(rng, 0.0007, 0.012) * np.outer(unit(pulse), colour)
+    # Skin shows between the brows' hairs, and an ear or an arm puts a trace of it in the background.
+    on_eyes, on_room = rng.uniform(0.05, 0.7), log_uniform(rng, 0.002, 0.15)
+    _light(scan, change, rng, uneven=rng.uniform(0, 0.3), on_eyes=on_eyes, on_room=on_room)
+
+
+def _light(
+    scan: Scan, change: Array, rng: np.random.Generator, *, uneven: float, on_eyes: float, on_room: float
+) -> None:
+    """Add `change`, a log change of R, G and B per frame, to the skin and in part to the rest."""
+    frames, steps = scan.frames, np.diff(change, axis=0, prepend=change[:1])
+
+    def reach(count: int, spread: float) -> Array:
+        return 1 + spread * rng.standard_normal((count, 1))
+
+    frames["cells"] *= np.exp(change[:, None] * reach(frames["cells"].shape[1], uneven))
+    frames["blocks"] *= np.exp(on_room * change[:, None] * reach(frames["blocks"].shape[1], 0.1))
+    frames["bloodless"] += on_eyes * steps
+    frames["change"] += rng.uniform(5, 50) * np.abs(steps[:, 1])
+    if (tiles := scan.extras.get(TILES)) is not None:
+        tiles[..., :3] += steps[:, None] * reach(tiles.shape[1], uneven)
+
+
+def _fade_to_grey(scan: Scan) -> None:
+    frames = scan.frames
+    frames["cells"], frames["blocks"] = (
+        np.exp(np.log(frames["cells"]) @ _TO_GREY),
+        frames["blocks"] @ _TO_GREY,
     )
-    # An ear or an arm puts a trace of it in the background.
-    frames["blocks"] *= np.exp(log_uniform(rng, 0.002, 0.15) * change)
-    frames["change"][1:] += rng.uniform(10, 60) * np.abs(np.diff(change[:, 0, 1]))
+    frames["bloodless"] = frames["bloodless"] @ _TO_GREY
+    if (tiles := scan.extras.get(TILES)) is not None:
+        tiles[..., :3] = tiles[..., :3] @ _TO_GREY

@@ -1,7 +1,7 @@
 """`vqa.train`: the way in to fitting the quality metrics, the readers or a network."""
 
 from dataclasses import dataclass
-from numbers import Integral
+from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -79,7 +79,7 @@ def train(
     dataset: Data,
     output: AnyPath,
     *,
-    copies: int | None = None,
+    copies: float | None = None,
     readers: bool = False,
     study: AnyPath | None = None,
     network: str | None = None,
@@ -98,7 +98,7 @@ def train(
 ) -> TrainedModel:
     """Fit the quality metrics, or else a network, on a labelled dataset, and write a bundle to `output`.
 
-    copies   degraded copies of each recording; 2 by default
+    copies   degraded copies of each recording; 2 by default, and 0.5 copies every other one
     readers  also fit the models that pick the rate, which needs 40 people or more
     study    a study, or its folder, from which WS_QM takes its prior
     network  the network to train instead; `steps`, `width`, `augment` and `model` go with it
@@ -114,13 +114,14 @@ def train(
             f"--{flag} {'does not go with' if network else 'needs'} --network. Leave it out."
         )
     for name, value, least in (
-        ("copies", copies, 0),
         ("steps", steps, 1),
         ("width", width, 1),
         ("seed", seed, 0),
     ):
         if not (value is None or (isinstance(value, Integral) and value >= least)):
             raise ParameterError(f"{name} must be a whole number from {least} up, not {value!r}.")
+    if not (copies is None or (isinstance(copies, Real) and 0 <= copies <= 1000)):
+        raise ParameterError(f"copies must be a number from 0 to 1000, not {copies!r}.")
     folder, recordings = as_path(output, "output"), recordings_of(dataset)[0]
     shared = _given(
         credit=credit, cache=optional_path(cache, "cache"), seed=seed, overwrite=overwrite, progress=progress

@@ -1,5 +1,6 @@
 """`vqa calibrate`: a bundle whose intervals are calibrated on the user's own labelled data."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -18,6 +19,7 @@ from vqa.files import AnyPath, as_path, optional_path, plain
 from vqa.measuring.meter import Intervals
 from vqa.model.bundle import check_bundle_target, load_bundle, save_bundle
 from vqa.training.fit_calibration import calibrate_score, fit_calibration
+from vqa.training.fit_gate import check_bound, fit_gate
 from vqa.training.model_card import model_card
 from vqa.trials.labelled import Selection, read_labelled
 from vqa.trials.observation import count_seen
@@ -27,6 +29,8 @@ from vqa.trials.trial import Trial, make_trials
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_MOST_WIDTHS = 200  # a median needs no more
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,9 +60,17 @@ class CalibratedModel(Result):
         )
 
     def _remarks(self) -> list[str]:
-        unknown = "Each recording was taken as a different person. If that is not so, add a subject column."
         skipped = [f"Skipped: {why}" for why in self.skipped]
-        return [*self._held_out(), *[unknown] * (not self.summary["people_known"]), *skipped]
+        return [*self._held_out(), *self._bound(), *self.summary["warnings"], *skipped]
+
+    def _bound(self) -> list[str]:
+        if not (bound := self.summary.get("bound")):
+            return []
+        share_ok = np.mean(self.results["status"] == "ok")
+        return [
+            f"With a confidence of {100 * bound['confidence']:g}%, at most {100 * bound['max_wrong']:g}% of ok readings"
+            f" are more than {bound['tolerance_bpm']:g} bpm off. {share_ok:.0%} of these readings are ok."
+        ]
 
     def _held_out(self) -> list[str]:
         made = self.summary
@@ -100,6 +112,9 @@ def calibrate(
     model: AnyPath | None = None,
     score: str | None = None,
     confidence_level: float = 0.9,
+    max_wrong: float | None = None,
+    bound_confidence: float = 0.9,
+    tolerance_bpm: float = 5.0,
     only: Only = None,
     column: str | None = None,
     reference_column: str | None = None,
@@ -117,7 +132,10 @@ def calibrate(
 
     score             how errors are scaled; by default the best that the data allows
     confidence_level  the level to check the data against; the bundle serves others too
+    max_wrong         make `ok` so strict that at most this share of `ok` readings is further off than
+                      `tolerance_bpm`; `bound_confidence` is how sure that is
     """
+    check_bound(max_wrong, bound_confidence)
     folder = as_path(output, "output")
     selection = Selection(
         backend, only, column, reference_column, subject_pattern, optional_path(cache, "cache")
@@ -126,7 +144,7 @@ def calibrate(
     base = load_bundle(model)
     with Runner(workers, scheduler, timeout_s) as runner:
         labelled = read_labelled(
-            data, selection, networks=base.networks, shorter_excerpts=True, workers=runner, progress=progress
+            data, selection, bundle=base, shorter_excerpts=True, workers=runner, progress=progress
         )
     if model and (seen := count_seen(labelled.observations, base.fitted_on)):
         raise DatasetError(
@@ -138,7 +156,10 @@ def calibrate(
     networks = {labelled.network.architecture: labelled.network} if labelled.network else {}
     name = next(iter(networks), labelled.backend)
     made = fit_calibration(trials, name, labelled.settings, labelled.source, score)
-    intervals = Intervals(made, confidence_level, 5.0)  # refuses a calibration that cannot serve the level
+    intervals = Intervals(made, confidence_level, tolerance_bpm)  # refuses a level that it cannot serve
+    if max_wrong is not None:
+        made = replace(made, gate=fit_gate(trials, intervals, max_wrong, bound_confidence))
+        intervals = replace(intervals, calibration=made)
     bundle = replace(base, calibrations={name: made}, networks=networks)
     save_bundle(bundle, folder, model_card(bundle), overwrite=overwrite)
     checks = held_out_checks(trials, made.score, confidence_level, splits=20)
@@ -148,9 +169,24 @@ def calibrate(
         "held_out_median_width_bpm": float(checks[:, 1].mean()) if len(checks) else None,
         "people_known": labelled.people_known,
         "skipped": labelled.skipped,
+        "warnings": _warnings(made.people, confidence_level, labelled.people_known),
     }
     results = results_of([trial for trial in trials if not trial.repeats], intervals)
     return CalibratedModel(folder, summary, results, checks)
+
+
+def _warnings(people: int, confidence_level: float, people_known: bool) -> list[str]:
+    found = []
+    if people < (needed := math.ceil(confidence_level / (1 - confidence_level) - 1e-6)):
+        found.append(
+            f"A level of {confidence_level:g} needs {needed} people, but there are {people}. The intervals may hold "
+            "for these people and not for others. Add people, or use a lower level."
+        )
+    if not people_known:
+        found.append(
+            "Each recording was taken as a different person. If that is not so, add a subject column."
+        )
+    return found
 
 
 def held_out_checks(
@@ -162,7 +198,7 @@ def held_out_checks(
     for _ in range(splits):
         half = set(rng.permutation(people)[: len(people) // 2].tolist())
         tested = [
-            (abs(trial.error_bpm), trial.reading)
+            (trial, trial.reading)
             for trial in trials
             if trial.observation.person not in half
             and trial.reading
@@ -172,15 +208,15 @@ def held_out_checks(
         ]
         try:
             made = calibrate_score([trial for trial in trials if trial.observation.person in half], score)
-            reaches_bpm = made.half_widths(
-                confidence_level,
-                scales=[reading.scale(score) for _, reading in tested],
-                classes=[reading.mondrian_class(score) for _, reading in tested],
+            limits = made.half_widths(
+                confidence_level, classes=[item.mondrian_class(score) for _, item in tested]
             )
         except CalibrationError:
             continue  # half of these people are too few for the level
         if tested:
+            some = tested[:: 1 + len(tested) // _MOST_WIDTHS]
+            widths_bpm = [np.ptp(item.plausible_bpm(score, made, confidence_level)) for _, item in some]
             checks.append(
-                (np.mean([error for error, _ in tested] <= reaches_bpm), 2 * np.median(reaches_bpm))
+                (np.mean([trial.surprise(score) for trial, _ in tested] <= limits), np.median(widths_bpm))
             )
     return np.array(checks).reshape(-1, 2)

@@ -1,5 +1,6 @@
 """Degraded copies of recordings, for training."""
 
+import math
 import zlib
 from collections.abc import Sequence
 
@@ -15,10 +16,16 @@ _COPY_S = 20.0
 _FACTOR_SHARES = {"illumination": 2.5, "compression": 1.5, "colour": 1.2, "duration": 0.3, "rate": 0.0}
 
 
-def with_copies(recordings: Sequence[Recording], copies: int, seed: int = 0) -> list[Case]:
+def with_copies(recordings: Sequence[Recording], copies: float, seed: int = 0) -> list[Case]:
     """Each recording as it is, and `copies` times under one random degradation."""
     cases = [Case(recording) for recording in recordings]
-    return cases + [_copy(recording, number, seed) for number in range(copies) for recording in recordings]
+    for number in range(math.ceil(copies)):
+        # A fraction of a copy goes to that share of the recordings, evenly spread.
+        due = np.diff(np.floor(min(copies - number, 1) * np.arange(len(recordings) + 1)))
+        cases += [
+            _copy(recording, number, seed) for recording, one in zip(recordings, due, strict=True) if one
+        ]
+    return cases
 
 
 def _copy(recording: Recording, number: int, seed: int) -> Case:

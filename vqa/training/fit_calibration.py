@@ -9,7 +9,7 @@ import numpy as np
 from conformal import Calibration, calibrate_band
 from vqa.errors import DatasetError, ParameterError, check_option
 from vqa.model.calibration import WATCHED, BackendCalibration
-from vqa.rates.readings import SCORES
+from vqa.rates.reading import SCORES
 from vqa.trials.observation import fingerprints
 from vqa.trials.trial import Trial, aligned_reference
 
@@ -60,8 +60,7 @@ def calibrate_score(trials: Sequence[Trial], score: str) -> Calibration:
     # What is refused gets no interval, so it has no say in how wide the others are.
     kept = [(trial, reading) for trial, reading in scored if reading.has_pulse(score)] or scored
     return Calibration.from_errors(
-        [trial.error_bpm for trial, _ in kept],
-        scales=[reading.scale(score) for _, reading in kept],
+        [trial.surprise(score) for trial, _ in kept],
         people=[trial.observation.person for trial, _ in kept],
         classes=[reading.mondrian_class(score) for _, reading in kept],
     )

@@ -1,58 +1,41 @@
-"""Fitting the readers: the ranker of candidate rates, and the models of its risk and precision."""
+"""Fitting the readers: for each kind of signal, a network that reads one window and one that pools several."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from vqa.arrays import Array
-from vqa.forest import Forest, table_of
 from vqa.quality.features import Features
-from vqa.rates.analysis import Signal
-from vqa.rates.evidence import Candidates
-from vqa.rates.reader import WRONG_BPM, Reader, candidate_table
-from vqa.rates.tracking import estimate_rates
-from vqa.training.export import from_xgboost
+from vqa.rates.evidence import Evidence
+from vqa.rates.mixture import MixtureNet
+from vqa.rates.pooling import Pool, Pooled, pooled_names, with_quality
+from vqa.rates.reader import read_alone
+from vqa.signals.windows import HOP_S
+from vqa.training.fit_mixture import WIDTH, fit_mixture
 from vqa.trials.observation import Observation
-from vqa.trials.splits import person_folds
 
-# Evidence that can only speak for a candidate, or only against it. Holding the trees to that keeps them
-# sensible on real signals that are cleaner or stranger than any simulated one.
-_FOR: tuple[str, ...] = (
-    "share",
-    "prominence",
-    "lead",
-    "height",
-    "margin",
-    "weakest_part",
-    "mean_part",
-    "chance",
-    "belief",
-    "support",
-)
-_FOR += ("likeness", "coherence", "in_step", "kept")
-_AGAINST: tuple[str, ...] = (
-    "rival_chance",
-    "doubt_bpm",
-    "ml_qm",
-    "half_height",
-    "half_prominence",
-    "third_part_height",
-    "_ratio",
-)
-_AGAINST += ("background_prominence", "jump_prominence", "change_prominence", "_comb", "track_step_bpm")
-_FREE = ("second_height", "odd_prominence", "motion_prominence", "pattern_prominence")
-_FOLDS = 3
-# The risk is also needed without a video's quality, for the normalised score.
+# The normalised score has no ML_QM, so a reader must do without it too.
 _QUALITY_LEFT_OUT = 0.3
+_SPLICED_SHARE = 0.04
 
-# One signal of one observation, with the features of each window and of the whole.
-Example = tuple[Observation, Signal, list[Features]]
+
+class Example(NamedTuple):
+    observation: Observation
+    windows: list[Evidence]
+    features: list[Features]  # of each window, then of the whole; empty where there are none
+
+    def truth_bpm(self, windows: Sequence[Evidence]) -> float:
+        """Infinite without a pulse; NaN where the reference cannot say."""
+        if not self.observation.has_pulse:
+            return np.inf
+        return self.observation.reference.rate_bpm(windows[0].start_s, windows[-1].end_s)
 
 
 def examples_of(observations: Sequence[Observation], kind: str) -> list[Example]:
     return [
-        (observation, signal, excerpt.feature_rows(name))
+        Example(observation, signal.windows, excerpt.feature_rows(name))
         for observation in observations
         for excerpt in observation.excerpts
         for name, signal in excerpt.signals.items()
@@ -60,101 +43,65 @@ def examples_of(observations: Sequence[Observation], kind: str) -> list[Example]
     ]
 
 
-def fit_ranker(
-    examples: Sequence[Example], others: Sequence[Example] = ()
-) -> tuple[Forest, dict[int, Array]]:
-    """The ranker, and by each window's `id` the chances from a ranker that never saw its person.
-
-    `others` get such chances too, without being fitted on.
-    """
-    windows: dict[int, tuple[Observation, Candidates]] = {}
-    chosen = {id(window) for _, signal, _ in examples for window in signal.windows}
-    for observation, signal, _ in (*examples, *others):
-        windows |= {id(window): (observation, window) for window in signal.windows}
-    pairs = list(windows.values())
-    names = min((window.names for _, window in pairs), key=len)
-    table = candidate_table([window for _, window in pairs], names)
-    labels = np.concatenate([_labels(*pair) for pair in pairs])
-    counts = [len(window.rates_bpm) for _, window in pairs]
-    known = np.isfinite(labels) & np.repeat([key in chosen for key in windows], counts)
-    folds = np.repeat(person_folds([observation.person for observation, _ in pairs], _FOLDS), counts)
-    settings = {"objective": "binary:logistic", "max_depth": 6, "min_child_weight": 8, "eta": 0.1}
-    chances = np.zeros(len(table))
-    for fold in np.unique(folds):
-        rows = known & (folds != fold)
-        chances[folds == fold] = _boost(table[rows], labels[rows], names, settings, 220).inplace_predict(
-            table[folds == fold]
-        )
-    ranker = from_xgboost(_boost(table[known], labels[known], names, settings, 220), names)
-    return ranker, dict(zip(windows, np.split(chances, np.cumsum(counts)[:-1]), strict=True))
+def fit_alone(examples: Sequence[Example], steps: int, start: MixtureNet | None = None) -> MixtureNet:
+    # Excerpts of one recording share their windows.
+    found = {id(window): (window, item) for item in examples for window in item.windows if not window.flat}
+    labelled = [(window, item.truth_bpm([window])) for window, item in found.values()]
+    windows, truths_bpm = zip(*(pair for pair in labelled if not np.isnan(pair[1])), strict=True)
+    batches = _batches(lambda row: windows[row].table, lambda row: windows[row].centres_bpm)
+    return fit_mixture(windows[0].names, batches, np.array(truths_bpm), steps, start)
 
 
-def fit_reader(
-    examples: Sequence[Example], ranker: Forest, chances: Mapping[int, Array], ml_qm: Mapping[int, float]
-) -> Reader:
-    """`chances` and `ml_qm` (by the features' `id`) are held-out predictions, as a new person's will be."""
+def fit_pooled(
+    examples: Sequence[Example],
+    alone: MixtureNet,
+    ml_qm: Mapping[int, float],
+    steps: int,
+    start: MixtureNet | None = None,
+) -> MixtureNet:
+    """`ml_qm` (by the features' `id`) is from models that never saw the person, as a new person's will be."""
     rng = np.random.default_rng(0)
-    rows, errors_bpm = [], []
-    for observation, signal, features in examples:
-        windows, whole = estimate_rates(signal.windows, [chances[id(window)] for window in signal.windows])
-        for index, estimate in enumerate([*windows, whole] if len(windows) > 1 else windows):
-            error_bpm = _errors_bpm(
-                observation, estimate.start_s, estimate.end_s, np.array([estimate.rate_bpm])
-            )[0]
-            if not np.isnan(error_bpm):
-                quality = (
-                    ml_qm[id(features[index])] if features and rng.random() > _QUALITY_LEFT_OUT else None
-                )
-                rows.append(estimate.evidence | {"ml_qm": quality})
-                errors_bpm.append(error_bpm)
-    names = list(dict.fromkeys(name for row in rows for name in row))
-    table, errors = table_of(rows, names), np.array(errors_bpm)
-    wrong = errors > WRONG_BPM
-    settings: dict[str, Any] = {
-        "objective": "binary:logistic",
-        "max_depth": 4,
-        "min_child_weight": 25,
-        "eta": 0.05,
-    }
-    risk = _boost(table, wrong, names, settings, 260, direction=-1)
-    settings = {
-        "objective": "reg:quantileerror",
-        "quantile_alpha": 0.85,
-        "max_depth": 4,
-        "min_child_weight": 60,
-    }
-    precision = _boost(
-        table[~wrong], np.log(errors[~wrong] + 0.2), names, settings | {"eta": 0.08}, 120, direction=0
+    rows = [row for item in examples for row in _pooled_rows(item, alone)] + list(
+        _spliced(examples, alone, rng)
     )
-    return Reader(ranker, from_xgboost(risk, names), from_xgboost(precision, names))
+    pooled, truths_bpm, features = zip(*(row for row in rows if not np.isnan(row[1])), strict=True)
+
+    def table(row: int) -> Array:
+        quality = ml_qm.get(id(features[row])) if rng.random() > _QUALITY_LEFT_OUT else None
+        return with_quality(pooled[row].table[None], [quality])[0]
+
+    batches = _batches(table, lambda row: pooled[row].centres_bpm)
+    return fit_mixture(pooled_names(WIDTH), batches, np.array(truths_bpm), steps, start)
 
 
-def _labels(observation: Observation, window: Candidates) -> Array:
-    errors_bpm = _errors_bpm(observation, window.start_s, window.end_s, window.rates_bpm)
-    return np.where(np.isnan(errors_bpm), np.nan, errors_bpm <= WRONG_BPM)
+_Row = tuple[Pooled, float, Features | None]
 
 
-def _errors_bpm(observation: Observation, start_s: float, end_s: float, rates_bpm: Array) -> Array:
-    """Without a pulse every rate is infinitely wrong; NaN where the reference cannot say."""
-    if not observation.has_pulse:
-        return np.full(len(rates_bpm), np.inf)
-    return np.abs(rates_bpm - observation.reference.rate_bpm(start_s, end_s))
+def _pooled_rows(example: Example, alone: MixtureNet) -> Iterator[_Row]:
+    windows = example.windows
+    features: Sequence[Features | None] = example.features or [None for _ in range(len(windows) + 1)]
+    pool = Pool(windows, read_alone(alone, windows))
+    # Every window of a long recording would outweigh the rest, and neighbours say the same.
+    for index in range(0, len(windows), 1 + len(windows) // 3):
+        yield pool.window(index), example.truth_bpm([windows[index]]), features[index]
+    if len(windows) > 1:
+        yield pool.whole(), example.truth_bpm(windows), features[-1]
 
 
-def _boost(
-    table: Array,
-    labels: Array,
-    names: Sequence[str],
-    settings: dict[str, Any],
-    rounds: int,
-    direction: int = 1,
-) -> Any:
-    import xgboost
+def _spliced(examples: Sequence[Example], alone: MixtureNet, rng: np.random.Generator) -> Iterator[_Row]:
+    """Two hearts, one after the other. Either may be the one that was meant, and the longer more likely so."""
+    several = [item for item in examples if len(item.windows) > 1 and item.observation.has_pulse]
+    for _ in range(round(_SPLICED_SHARE * len(examples)) if several else 0):
+        pair = [several[number] for number in rng.integers(len(several), size=2)]
+        later_s = pair[0].windows[-1].end_s - pair[1].windows[0].start_s - HOP_S
+        moved = [
+            replace(item, start_s=item.start_s + later_s, end_s=item.end_s + later_s)
+            for item in pair[1].windows
+        ]
+        windows, odds = pair[0].windows + moved, np.array([len(item.windows) for item in pair]) ** 2
+        meant = pair[rng.choice(2, p=odds / odds.sum())]
+        yield Pool(windows, read_alone(alone, windows)).whole(), meant.truth_bpm(meant.windows), None
 
-    signs = [
-        0 if name.endswith(_FREE) else -1 if name.endswith(_AGAINST) else int(name.endswith(_FOR))
-        for name in names
-    ]
-    shared = {"subsample": 0.7, "colsample_bytree": 0.5, "lambda": 5, "max_bin": 64, "seed": 0}
-    constraints = {"monotone_constraints": tuple(direction * sign for sign in signs)}
-    return xgboost.train(shared | settings | constraints, xgboost.DMatrix(table, labels), rounds)
+
+def _batches(*parts: Callable[[int], Array]) -> Callable[[Array], tuple[Array, ...]]:
+    return lambda rows: tuple(np.array([part(row) for row in rows]) for part in parts)

@@ -25,10 +25,12 @@ def model_card(bundle: Bundle) -> str:
         "# Model card",
         f"Quality metrics, readers and conformal calibrations for rppg-vqa {about['release']}. {NOTICE}",
         "## Data",
-        f"The quality metrics were fitted on **{about['source']}** recordings, each with {about['copies']} degraded "
-        f"copies (seed {about['seed']}). The readers were "
+        f"The quality metrics were fitted on **{about['source']}** recordings, with {about['copies']} degraded "
+        f"copies per recording (seed {about['seed']}). The readers were "
         + (
-            "fitted on the same people." if about["readers"] == "fitted" else "taken from the shipped bundle."
+            "fitted on the same people, and on simulated waveforms and colour traces."
+            if about["readers"] == "fitted"
+            else "taken from the shipped bundle."
         ),
         _table(("Split", "People", "Recordings and copies"), people),
         _text(about["credit"]),

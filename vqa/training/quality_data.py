@@ -1,21 +1,20 @@
 """The rows that WS_QM and ML_QM are fitted and tested on: features beside the backends' mean error."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from vqa.arrays import Array
+from vqa.backends.registry import BY_COLOUR
 from vqa.quality.features import Features
-from vqa.rates.evidence import Candidates
-from vqa.rates.tracking import estimate_rates
+from vqa.rates.mixture import MixtureNet
+from vqa.rates.reader import strongest_bpm
 from vqa.trials.observation import Observation
 
 # Beyond this an estimate is simply on a wrong peak, and how far away that lies is luck.
 ERROR_CAP_BPM = 20.0
-# The chances of the candidates in each window, given the kind of signal.
-Ranking = Callable[[str, Sequence[Candidates]], Sequence[Array]]
 
 
 @dataclass(frozen=True)
@@ -27,13 +26,11 @@ class QualityRow:
     mae_bpm: float  # uncapped; NaN where nothing could be read
 
 
-def quality_rows(observations: Iterable[Observation], ranking: Ranking) -> list[QualityRow]:
-    return [
-        row for observation in observations if observation.has_pulse for row in _rows(observation, ranking)
-    ]
+def quality_rows(observations: Iterable[Observation], nets: Mapping[str, MixtureNet]) -> list[QualityRow]:
+    return [row for observation in observations if observation.has_pulse for row in _rows(observation, nets)]
 
 
-def _rows(observation: Observation, ranking: Ranking) -> list[QualityRow]:
+def _rows(observation: Observation, nets: Mapping[str, MixtureNet]) -> list[QualityRow]:
     rows = []
     for number, excerpt in enumerate(observation.excerpts[:2]):
         if (
@@ -43,16 +40,14 @@ def _rows(observation: Observation, ranking: Ranking) -> list[QualityRow]:
         ):
             continue
         by_window = defaultdict(list)
-        signals = [
-            signal
-            for signal in excerpt.signals.values()
-            if signal.kind in ("fusion", "video") and signal.windows
-        ]
+        signals = [signal for name, signal in excerpt.signals.items() if name in BY_COLOUR and signal.windows]
         for signal in signals:
-            for estimate in estimate_rates(signal.windows, ranking(signal.kind, signal.windows))[0]:
-                truth_bpm = observation.reference.rate_bpm(estimate.start_s, estimate.end_s)
+            for window, rate_bpm in zip(
+                signal.windows, strongest_bpm(nets[signal.kind], signal.windows), strict=True
+            ):
+                truth_bpm = observation.reference.rate_bpm(window.start_s, window.end_s)
                 if np.isfinite(truth_bpm):
-                    by_window[estimate.start_s].append(abs(estimate.rate_bpm - truth_bpm))
+                    by_window[window.start_s].append(abs(rate_bpm - truth_bpm))
         if not signals:
             rows.append(QualityRow(observation, number == 0, excerpt.features, 1.0, np.nan))
         elif by_window:

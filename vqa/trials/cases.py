@@ -17,13 +17,13 @@ from vqa.datasets import Recording, Reference
 from vqa.errors import VideoError
 from vqa.files import atomic_path
 from vqa.scan import Scan, scan_video
-from vqa.scan.extras import THUMBNAILS, TRACKS
+from vqa.scan.extras import THUMBNAILS, TILES, TRACKS
 from vqa.trials.degraded import DegradedVideo, degrade_video
 
 # Raise this when a scan of the same video would differ, so that cached ones are made again.
-SCAN_VERSION = 2
+SCAN_VERSION = 3
 # Larger pictures of a face are never stored.
-_CACHED_EXTRAS = {THUMBNAILS, TRACKS}
+_CACHED_EXTRAS = {THUMBNAILS, TILES, TRACKS}
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,7 @@ from vqa.datasets.manifest import SUBJECT
 from vqa.datasets.people import person_key, same_people
 from vqa.errors import DatasetError
 from vqa.model.calibration import RATE
-from vqa.rates.analysis import Signal
-from vqa.rates.evidence import bare_candidates
+from vqa.rates.analysis import RateWindow, Signal
 from vqa.signals.windows import WINDOW_S
 from vqa.trials.observation import Excerpt, Observation, fingerprint_of
 
@@ -62,9 +61,7 @@ def read_estimates(
                 index, f"{estimate_bpm:g} and {reference_bpm:g} are not both heart rates. Give them in bpm."
             )
         # Tools write 0 or -1 where they found no pulse. Taken as a rate, it would widen every interval.
-        windows = (
-            [bare_candidates(0, WINDOW_S, np.array([estimate_bpm]))] if estimate_bpm >= _LOWEST_BPM else []
-        )
+        windows = [RateWindow(0, WINDOW_S, float(estimate_bpm))] if estimate_bpm >= _LOWEST_BPM else []
         failed += [] if windows else [index]
         name, content = f"line {line}: {estimate_bpm:g}", (person, f"{estimate_bpm:.2f} {reference_bpm:.2f}")
         reference, excerpts = (

@@ -1,17 +1,28 @@
-"""The three kinds of labelled data that `calibrate` and `evaluate` take: videos, waveforms, and bare estimates."""
+"""Labelled data for `calibrate` and `evaluate`: videos, waveforms or colour traces, and bare estimates."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from vqa.arrays import Array, Progress
 from vqa.backends.networks.network import Network
 from vqa.backends.protocol import Backend
-from vqa.backends.registry import DEFAULT_BACKEND, find_backend
+from vqa.backends.registry import BUILT_IN, find_backend
+from vqa.backends.views import CHROMA
 from vqa.batch import Workers
-from vqa.datasets import Recording, Reference, Table, read_dataset, read_table, read_waveform
+from vqa.datasets import (
+    Recording,
+    Reference,
+    Table,
+    read_dataset,
+    read_table,
+    read_waveform,
+    read_waveform_or_colours,
+)
 from vqa.datasets.folder import Folder
 from vqa.datasets.layouts.matlab import has_layout
 from vqa.datasets.manifest import MANIFEST_NAME, find_manifest
@@ -28,7 +39,8 @@ from vqa.datasets.memory import (
 from vqa.datasets.people import same_people
 from vqa.errors import DatasetError, ParameterError
 from vqa.model import calibration
-from vqa.rates.analysis import checked_waveform
+from vqa.model.bundle import Bundle
+from vqa.rates.imported import checked_colours, checked_waveform
 from vqa.references.gate import judge
 from vqa.tables import numerals
 from vqa.tables.columns import PATH, RATE
@@ -55,7 +67,7 @@ class Selection:
 
 @dataclass(frozen=True)
 class Labelled:
-    backend: str  # a backend's name, "waveform" or "rate"
+    backend: str  # a backend's name, "waveform", "colours" or "rate"
     settings: dict[str, Any]
     source: str
     observations: list[Observation]
@@ -84,8 +96,8 @@ def read_labelled(
     data: Data,
     selection: Selection,
     *,
-    default_backend: str = DEFAULT_BACKEND,
-    networks: Mapping[str, Network] | None = None,
+    bundle: Bundle,
+    default_backend: str | None = None,
     shorter_excerpts: bool = False,
     workers: Workers = None,
     progress: Progress | None = None,
@@ -110,10 +122,14 @@ def read_labelled(
     )
     if all(map(_is_waveform, recordings)):
         _refuse_unused(selection, "waveforms", "backend")
-        return _read_waveforms(recordings, selection)
+        return _read_waveforms(recordings, selection, bundle)
     _refuse_unused(selection, "videos", "column", "reference_column", "subject_pattern")
-    backend = find_backend(selection.backend or default_backend, networks)
-    plan = Plan([backend], selection.cache, shorter_excerpts)
+    backend = find_backend(
+        selection.backend or default_backend or bundle.readable(BUILT_IN)[0], bundle.networks
+    )
+    if backend.needs.views:
+        bundle.check_reader(backend.name)
+    plan = Plan([backend], selection.cache, shorter_excerpts, examiner=bundle.examiner)
     observations, skipped = observe_cases(
         list(map(Case, recordings)), plan, workers=workers, progress=progress
     )
@@ -164,32 +180,50 @@ def _no_video() -> Any:
     raise DatasetError("A waveform has no video.")
 
 
-def _read_waveforms(recordings: Sequence[Recording], selection: Selection) -> Labelled:
+def _read_waveforms(recordings: Sequence[Recording], selection: Selection, bundle: Bundle) -> Labelled:
     observations, skipped = [], []
     people = same_people([_person(recording, selection.subject_pattern) for recording in recordings])
     for recording, person in zip(recordings, people, strict=True):
         try:
             rate_hz = _sample_rate_hz(recording)
-            times_s, pulse = _held_pulse(recording) or read_waveform(
+            times_s, pulse = _held_pulse(recording) or read_waveform_or_colours(
                 recording.path, selection.column, rate_hz
             )
-            pulse, times_s = checked_waveform(pulse, times_s)
+            pulse, times_s = (checked_colours if np.ndim(pulse) == 2 else checked_waveform)(pulse, times_s)
             if _held_pulse(recording) and not recording.reference():
                 raise DatasetError("It has no reference. Give its row 'reference_bpm' or 'reference'.")
             reference = None if selection.reference_column else recording.reference()
             reference = reference or _own_reference(recording.path, selection, rate_hz)
-            if cause := _cause(reference, times_s, pulse):
+            if cause := _cause(reference, times_s, pulse if pulse.ndim == 1 else _pulse_of(pulse)):
                 raise DatasetError(f"Its reference fails its checks. {cause}")
             observations.append(
-                observe_waveform(recording.id, person, times_s, pulse, reference, recording.metadata)
+                observe_waveform(
+                    recording.id,
+                    person,
+                    times_s,
+                    pulse,
+                    reference,
+                    recording.metadata,
+                    examiner=bundle.examiner,
+                )
             )
         except (DatasetError, ParameterError) as error:
             skipped.append(f"{recording.id}: {error}")
     if not observations:
         raise DatasetError(f"No waveform could be used. {skipped[0]}")
-    return Labelled(
-        calibration.WAVEFORM, calibration.pipeline_settings(), source_of(recordings), observations, skipped
-    )
+    kind, *others = {name for observation in observations for name in observation.excerpts[0].signals}
+    if others:
+        raise DatasetError(
+            "Some of these tables hold a waveform and others R, G and B. Keep each kind in a folder of its own, "
+            "or name the waveform with --column."
+        )
+    bundle.check_reader(kind)
+    return Labelled(kind, calibration.pipeline_settings(), source_of(recordings), observations, skipped)
+
+
+def _pulse_of(rgb: Array) -> Array:
+    """Enough of a pulse to check the reference's timing against."""
+    return -np.log(np.where(rgb > 0, rgb, np.nan)) @ CHROMA
 
 
 def _sample_rate_hz(recording: Recording) -> float | None:

@@ -1,4 +1,4 @@
-"""A case reduced to what fitting and scoring need: each backend's candidates, the features and the truth."""
+"""A case reduced to what fitting and scoring need: each backend's evidence, the features and the truth."""
 
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,23 +9,19 @@ import numpy as np
 
 from vqa.arrays import Array, Progress
 from vqa.backends.protocol import NamedBackend
-from vqa.backends.registry import BY_COLOUR, DEFAULT_BACKEND
 from vqa.batch import Job, Workers, heartbeat, run_jobs
 from vqa.datasets import Reference
 from vqa.errors import DatasetError, VideoError
-from vqa.model.calibration import WAVEFORM
-from vqa.quality.features import Features, FeatureSource
-from vqa.rates.analysis import Analysis, Signal, analyse_waveform
+from vqa.model.calibration import COLOURS, WAVEFORM
+from vqa.quality.features import Features, FeatureSource, preview_features
+from vqa.rates.analysis import Analysis, Signal
+from vqa.rates.examiner import EXAMINER, Examiner
+from vqa.rates.imported import analyse_colours, analyse_waveform
 from vqa.scan import Scan
-from vqa.signals.filters import RATE_HZ
 from vqa.signals.windows import MIN_DURATION_S, WINDOW_S
 from vqa.simulation.replay import replayed
-from vqa.simulation.waveforms import as_a_tool_would
 from vqa.trials.cases import Case
 from vqa.trials.screening import rejection
-
-# The methods whose output stands in for "another tool's waveform".
-_TOOLS = {"pos": 0.4, "chrom": 0.2, "pbv": 0.15, "lgi": 0.1, "ica": 0.1, "green": 0.05}
 
 
 @dataclass(frozen=True)
@@ -38,7 +34,7 @@ class Excerpt:
 
     def feature_rows(self, backend: str) -> list[Features]:
         """Per window of that backend, then for the whole. Empty without a video."""
-        if self.features is None or self.window_features is None or self.signals[backend].kind == "waveform":
+        if self.features is None or self.window_features is None:
             return []
         by_start = self.window_features
         return [*(by_start[window.start_s] for window in self.signals[backend].windows), self.features]
@@ -55,6 +51,7 @@ class Observation:
     condition: str = "original"
     factor: str = "original"
     metadata: Mapping[str, str] | None = None
+    previews: Sequence[Features] = ()  # of its first seconds, and of single pictures
 
     @property
     def fingerprint(self) -> int:
@@ -85,8 +82,10 @@ class Plan:
     backends: Sequence[NamedBackend]
     cache: Path | None = None
     shorter_excerpts: bool = False
-    as_waveform: bool = False  # also a classical method's output, as if it came without its video
     on_originals: Sequence[NamedBackend] = ()  # more backends, too slow to run on degraded copies too
+    examiner: Examiner = EXAMINER  # that of the bundle which is to read them
+    features: bool = True
+    previews: bool = False
 
 
 def observe_cases(
@@ -122,17 +121,19 @@ def skip_case(job: Job, why: str) -> str:
     return f"{case.recording.id!r}{under} gave no result. {why}"
 
 
-def observe_case(case: Case, plan: Plan, speed: float = 1.0) -> Observation | str:
-    """The observation, or why there is none."""
+def observe_case(
+    case: Case, plan: Plan, speed: float = 1.0, seen: tuple[Scan, Reference | None] | None = None
+) -> Observation | str:
+    """The observation, or why there is none. `seen` is what `case.observe` gives, if the caller has it."""
     recording = case.recording
     if not case.recipe:
         plan = replace(plan, backends=[*plan.backends, *plan.on_originals])
     try:
-        if recording.reference() is None:
+        if not seen and recording.reference() is None:
             return (
                 f"{recording.id!r} has no reference. Give it one in a manifest, or in a CSV of the same name."
             )
-        scan, reference = case.observe(
+        scan, reference = seen or case.observe(
             plan.cache, extras={name for backend in plan.backends for name in backend.extras}
         )
     except (VideoError, DatasetError) as error:
@@ -147,17 +148,25 @@ def observe_case(case: Case, plan: Plan, speed: float = 1.0) -> Observation | st
         pulse = None if reference.kind == "ecg" else reference.waveform(scan.times_s)
         reference = reference.retimed(scan.times_s / speed, scan.times_s)
         scan = replayed(scan, speed, pulse, rng)
-    whole, source = _excerpt(scan, plan, rng)
+    whole, source = _excerpt(scan, plan)
     if speed == 1 and (cause := rejection(case, scan, reference, whole.signals.values())):
         return cause
     excerpts = [whole]
     if plan.shorter_excerpts and (span := short_span(rng, scan.start_s, scan.end_s)):
-        excerpts.append(_excerpt(scan.between(*span), plan, rng)[0])
+        excerpts.append(_excerpt(scan.between(*span), plan)[0])
         for part in middle_excerpts(rng, whole):
             windows = next(iter(part.signals.values())).windows
-            excerpts.append(replace(part, features=source.between(windows[0].start_s, windows[-1].end_s)))
+            features = source.between(windows[0].start_s, windows[-1].end_s) if source else None
+            excerpts.append(replace(part, features=features))
     return Observation(
-        recording.id, recording.subject, reference, excerpts, case.condition, case.factor, recording.metadata
+        recording.id,
+        recording.subject,
+        reference,
+        excerpts,
+        case.condition,
+        case.factor,
+        recording.metadata,
+        preview_features(scan) if plan.previews else (),
     )
 
 
@@ -165,16 +174,26 @@ def observe_waveform(
     name: str,
     person: str,
     times_s: Array,
-    pulse: Array,
+    values: Array,
     reference: Reference,
     metadata: Mapping[str, str] | None = None,
+    *,
+    examiner: Examiner = EXAMINER,
+    shorter_excerpts: bool = True,
 ) -> Observation:
+    """`values` are another tool's waveform, or its rows of R, G and B."""
     rng = np.random.default_rng(zlib.crc32(name.encode(errors="replace")))
-    whole = Excerpt({WAVEFORM: analyse_waveform(pulse, times_s)})
-    excerpts = [whole, *middle_excerpts(rng, whole)]
-    if span := short_span(rng, times_s[0], times_s[-1]):
-        within = (times_s >= span[0]) & (times_s < span[1])
-        excerpts.append(Excerpt({WAVEFORM: analyse_waveform(pulse[within], times_s[within])}))
+
+    def excerpt(part: Array | slice) -> Excerpt:
+        if values.ndim == 2:
+            return Excerpt({COLOURS: analyse_colours(values[part], times_s[part])})
+        return Excerpt({WAVEFORM: analyse_waveform(values[part], times_s[part], examiner)})
+
+    excerpts = [excerpt(slice(None))]
+    if shorter_excerpts:
+        excerpts += middle_excerpts(rng, excerpts[0])
+        if span := short_span(rng, times_s[0], times_s[-1]):
+            excerpts.append(excerpt((times_s >= span[0]) & (times_s < span[1])))
     return Observation(name, person, reference, excerpts, metadata=metadata)
 
 
@@ -198,27 +217,12 @@ def middle_excerpts(rng: np.random.Generator, whole: Excerpt) -> list[Excerpt]:
     ]
 
 
-def _excerpt(scan: Scan, plan: Plan, rng: np.random.Generator) -> tuple[Excerpt, FeatureSource]:
-    analysis = Analysis(scan)
-    source = FeatureSource(scan, analysis.all_stretches)
+def _excerpt(scan: Scan, plan: Plan) -> tuple[Excerpt, FeatureSource | None]:
+    analysis = Analysis(scan, plan.examiner)
     signals = {backend.name: analysis.run(backend, keep=True) for backend in plan.backends}
-    if plan.as_waveform:
-        signals[WAVEFORM] = Signal("waveform")
-    if plan.as_waveform and not _has_rhythmic_interference(signals[DEFAULT_BACKEND]):
-        tool = BY_COLOUR[rng.choice(list(_TOOLS), p=list(_TOOLS.values()))]
-        merged = signals[WAVEFORM]
-        for traces in analysis.stretches:
-            values = as_a_tool_would(rng, np.asarray(tool(traces)))
-            part = analyse_waveform(values, traces.times_s[0] + np.arange(len(values)) / RATE_HZ)
-            merged.windows.extend(part.windows)
-            merged.waves.extend(part.waves)
+    if not plan.features:
+        return Excerpt(signals), None
+    source = FeatureSource(scan, analysis.all_stretches)
     spans = {window.start_s: window.end_s for signal in signals.values() for window in signal.windows}
     by_start = {start_s: source.between(start_s, end_s) for start_s, end_s in spans.items()}
     return Excerpt(signals, source.whole(), by_start), source
-
-
-def _has_rhythmic_interference(fused: Signal) -> bool:
-    """Flicker or a codec's key frames. In a waveform alone nothing tells those from a pulse."""
-    limits = {"background_prominence": 2.2, "jump_comb": 1.5, "change_comb": 1.5}
-    strongest = [np.nan_to_num(window.columns(tuple(limits))).max(0) for window in fused.windows]
-    return bool(strongest) and bool((np.mean(strongest, axis=0) > list(limits.values())).any())

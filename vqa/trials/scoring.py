@@ -7,7 +7,8 @@ import numpy as np
 
 from vqa.arrays import Array
 from vqa.measuring.meter import Intervals
-from vqa.trials.splits import label_of
+from vqa.quality.tone import skin_group_of
+from vqa.results import describe_ranges
 from vqa.trials.trial import Trial
 
 RESULT = np.dtype(
@@ -25,7 +26,7 @@ RESULT = np.dtype(
             "scale",
         ]
     ]
-    + [("has_pulse", "?")]
+    + [("has_pulse", "?"), ("plausible_bpm", "O"), ("set_size_bpm", "f8"), ("in_set", "?")]
 )
 CLOSE_BPM = 5.0
 _RESAMPLES = 300
@@ -37,7 +38,7 @@ def results_of(trials: Sequence[Trial], intervals: Intervals) -> Array:
     for trial in (trial for trial in trials if not trial.excerpt):
         seen, reading = trial.observation, trial.reading
         window = intervals.window(reading) if reading else None
-        tone = label_of(seen.metadata, "tone") or (trial.features or {}).get("skin_tone") or "unknown"
+        tone = skin_group_of(seen.metadata, trial.features) or "unknown"
         about = (seen.id, seen.person, trial.unit, window.status if window else "no_reading", tone)
         numbers = [np.nan, np.nan, trial.reference_bpm, *[np.nan] * 5]
         if reading and window:
@@ -53,7 +54,10 @@ def results_of(trials: Sequence[Trial], intervals: Intervals) -> Array:
                 quality,
                 scale,
             ]
-        rows.append((*about, *numbers, seen.has_pulse))
+        ranges = (window.plausible_bpm if window else None) or ()
+        size_bpm = sum(high - low for low, high in ranges) if ranges else np.nan
+        in_set = any(low <= trial.reference_bpm <= high for low, high in ranges)
+        rows.append((*about, *numbers, seen.has_pulse, describe_ranges(ranges), size_bpm, in_set))
     return np.array(rows, RESULT)
 
 
@@ -81,6 +85,9 @@ def figures(results: Array) -> dict[str, float]:
         "coverage": _mean((lower <= truth[given]) & (truth[given] <= upper)),
         "mean_width_bpm": _mean(upper - lower),
         "median_width_bpm": float(np.median(upper - lower)) if given.any() else np.nan,
+        # The interval spans the set, so it covers a little more. The promise is made of the set.
+        "set_coverage": _mean(results["in_set"][given]),
+        "mean_set_size_bpm": _mean(results["set_size_bpm"][given]),
     }
 
 
@@ -92,7 +99,17 @@ def with_uncertainty(results: Array) -> dict[str, Any]:
     if len(people) > 2:
         rng, slim = (
             np.random.default_rng(0),
-            results[["status", "reference_bpm", "estimate_bpm", "lower_bpm", "upper_bpm"]],
+            results[
+                [
+                    "status",
+                    "reference_bpm",
+                    "estimate_bpm",
+                    "lower_bpm",
+                    "upper_bpm",
+                    "in_set",
+                    "set_size_bpm",
+                ]
+            ],
         )
         counts = rng.multinomial(len(people), np.full(len(people), 1 / len(people)), _RESAMPLES)
         draws = np.array([list(figures(slim.repeat(count[whose])).values()) for count in counts])

@@ -1,14 +1,14 @@
 """A trial is one reading beside its reference. Calibration and evaluation both work on trials."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from vqa.arrays import Array
 from vqa.model.bundle import Bundle
 from vqa.quality.features import Features
-from vqa.rates.readings import Reading, read_signal
+from vqa.rates.reading import Reading
 from vqa.signals.filters import RATE_HZ, WIDE_BAND_HZ, band_pass, unit
 from vqa.trials.observation import Observation
 
@@ -26,6 +26,13 @@ class Trial:
     features: Features | None = None
     wave: Array | None = None
     repeats: bool = False  # a window that is its whole recording, or that another excerpt has too
+    _surprises: dict[str, float] = field(default_factory=dict, init=False, repr=False)
+
+    def surprise(self, score: str) -> float:
+        """The conformal score of the reference. It is kept, since checks calibrate on a trial many times."""
+        if self.reading and score not in self._surprises:
+            self._surprises[score] = self.reading.surprise(score, self.reference_bpm)
+        return self._surprises[score]
 
     @property
     def error_bpm(self) -> float:
@@ -61,7 +68,7 @@ def aligned_reference(trial: Trial) -> Array | None:
 def _trials(observation: Observation, backend: str, bundle: Bundle) -> Iterator[Trial]:
     for number, excerpt in enumerate(observation.excerpts):
         signal, rows = excerpt.signals[backend], excerpt.feature_rows(backend)
-        readings = read_signal(signal, bundle.readers, bundle.quality.ml_qm(rows).tolist() if rows else None)
+        readings = bundle.read(signal, bundle.quality.ml_qm(rows).tolist() if rows else None)
         if not readings and number == 0:
             duration_s = (excerpt.features or {}).get("duration_s") or 1.0
             yield Trial(

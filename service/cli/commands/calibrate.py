@@ -24,6 +24,14 @@ def command(
     confidence_level: Annotated[
         float, typer.Option(help="The level to check the data against. Others work too.")
     ] = 0.9,
+    max_wrong: Annotated[
+        float | None,
+        typer.Option(
+            help="Make ok so strict that at most this share of ok readings is beyond the tolerance."
+        ),
+    ] = None,
+    bound_confidence: Annotated[float, typer.Option(help="How sure the bound of --max-wrong is.")] = 0.9,
+    tolerance_bpm: options.Tolerance = 5.0,
     only: options.Only = None,
     column: options.Column = None,
     reference_column: options.ReferenceColumn = None,
@@ -35,7 +43,7 @@ def command(
     as_json: options.Json = False,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Calibrate the intervals on your own labelled videos, waveforms or estimates."""
+    """Calibrate the intervals on your own labelled videos, waveforms, colour traces or estimates."""
     with progress_bar("Reading recordings") as progress:
         made = vqa.calibrate(
             data,
@@ -49,6 +57,9 @@ def command(
             model=model,
             score=score,
             confidence_level=confidence_level,
+            max_wrong=max_wrong,
+            bound_confidence=bound_confidence,
+            tolerance_bpm=tolerance_bpm,
             workers=workers,
             scheduler=scheduler,
             timeout_s=timeout_s,
@@ -56,13 +67,10 @@ def command(
             progress=progress,
         )
     print_skipped(made.skipped)
-    if not made.summary["people_known"]:
-        typer.echo(
-            "warning: each recording was taken as a different person. If that is not so, add a subject column.",
-            err=True,
-        )
+    for warning in made.summary["warnings"]:
+        typer.echo(f"warning: {warning}", err=True)
     if as_json:
         return print_json(made.to_dict())
-    for line in (made._headline(), *made._held_out()):
+    for line in (made._headline(), *made._held_out(), *made._bound()):
         typer.echo(printable(line))
     typer.echo(f"Wrote {printable(str(output))}. Use it with --model.")

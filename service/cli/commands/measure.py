@@ -8,14 +8,15 @@ from service.cli import options
 from service.cli.outputs import Plot, WaveformFile, check_outputs, write_outputs
 from service.cli.report import print_measurement
 from service.cli.terminal import print_json, progress_bar
-
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
+from vqa.tables.suffixes import TABLE_SUFFIXES
 
 
 def command(
     video: Annotated[
         Path | None,
-        typer.Argument(help="A video, a folder of numbered pictures, or another tool's waveform as CSV."),
+        typer.Argument(
+            help="A video, a folder of numbered pictures, or a table of another tool's waveform or mean R, G, B."
+        ),
     ] = None,
     backend: options.Backend = None,
     confidence_level: options.ConfidenceLevel = 0.9,
@@ -44,7 +45,7 @@ def command(
     """Measure the heart rate, with an interval. Exit status 1 if there is no reading."""
     if (video is None) == (rate_bpm is None):
         raise vqa.ParameterError("Name one input: a video, a waveform's CSV, or --rate-bpm. Or try vqa demo.")
-    is_table = video is not None and video.suffix.lower() in _TABLE_SUFFIXES and not _is_video(video)
+    is_table = video is not None and video.suffix.lower() in TABLE_SUFFIXES and not _is_video(video)
     if (backend or segformer) and (is_table or video is None):
         raise vqa.ParameterError(
             "--backend and --segformer need a video. Leave them out for a waveform or a rate."
@@ -57,11 +58,11 @@ def command(
             rate_bpm or 0, model=model, confidence_level=confidence_level, tolerance_bpm=tolerance_bpm
         )
     elif is_table:
-        from vqa.datasets import read_waveform
+        from vqa.datasets import read_waveform_or_colours
 
-        times_s, pulse = read_waveform(video, column, frame_rate_hz)
-        result = vqa.measure_pulse(
-            pulse, times_s, confidence_level=confidence_level, model=model, tolerance_bpm=tolerance_bpm
+        times_s, values = read_waveform_or_colours(video, column, frame_rate_hz)
+        result = (vqa.measure_rgb if values.ndim == 2 else vqa.measure_pulse)(
+            values, times_s, confidence_level=confidence_level, model=model, tolerance_bpm=tolerance_bpm
         )
     else:
         with progress_bar("Measuring") as progress:

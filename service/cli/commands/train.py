@@ -13,7 +13,7 @@ def command(
     dataset: Dataset,
     output: Annotated[Path, typer.Option("--output", "-o", help="The bundle's folder.")],
     copies: Annotated[
-        int | None, typer.Option(min=0, help="Degraded copies of each recording. Default: 2.")
+        float | None, typer.Option(min=0, help="Degraded copies of each recording, on average. Default: 2.")
     ] = None,
     readers: Annotated[
         bool,
@@ -53,7 +53,7 @@ def command(
         made = vqa.train(
             dataset,
             output,
-            copies=copies,
+            copies=int(copies) if copies is not None and copies.is_integer() else copies,
             readers=readers,
             study=study,
             network=network,

@@ -35,7 +35,7 @@ def holds(result, rate_bpm):
 def test_every_backend_measures_a_good_clip(backend, pulse_video):
     result = vqa.measure(pulse_video, backend=backend)
     assert (result.status, result.heart_rate_bpm) == ("ok", pytest.approx(RATE_BPM, abs=2))
-    assert holds(result, RATE_BPM) or backend == "pbv"  # whose 90% interval just misses on this clip
+    assert holds(result, RATE_BPM)
     assert result.backend == result.calibration["backend"] == backend
 
 
@@ -49,6 +49,7 @@ def test_the_json_has_the_documented_shape(pulse_video):
             "status": "ok",
             "heart_rate_bpm": result.heart_rate_bpm,
             "interval_bpm": list(result.interval_bpm),
+            "plausible_bpm": [list(result.interval_bpm)],
         }
     ]
     assert described["quality"].keys() == {"score", "reading_chance", "ws_qm", "ml_qm", "factors", "features"}
@@ -100,13 +101,12 @@ def test_six_seconds_are_enough_and_five_are_not():
     assert codes(vqa.measure(as_video(frames()[:100]))) == ["too_short"]
 
 
-@pytest.mark.parametrize("rate_bpm", [41, 60, 97.3, 150, 199])
+@pytest.mark.parametrize("rate_bpm", [33, 41, 60, 97.3, 150, 199, 235])
 @pytest.mark.parametrize("second", [0, 0.4, 1.1])
 def test_a_waveform_is_read_over_the_whole_range_despite_its_harmonic(rate_bpm, second):
     result = vqa.measure_pulse(beats(rate_bpm, second=second), TIMES_S)
     assert result.heart_rate_bpm == pytest.approx(rate_bpm, abs=0.7)
-    # A fast peak could be the harmonic of a slow one, and may be doubted.
-    assert result.status == "ok" or second > 1 or (rate_bpm, second) in {(150, 0), (199, 0), (199, 0.4)}
+    assert result.status == "ok" or second > 1
 
 
 @pytest.mark.parametrize("rates_bpm", [(62, 85), (70, 101), (55, 130)])
@@ -153,7 +153,7 @@ def test_intervals_hold_on_fresh_simulated_waveforms():
         times_s, pulse, reference = simulate_waveform(rng)
         result, truth_bpm = vqa.measure_pulse(pulse, times_s), reference.rate_bpm(0, times_s[-1])
         if result.interval_bpm and np.isfinite(truth_bpm):
-            inside.append(result.interval_bpm[0] <= truth_bpm <= result.interval_bpm[1])
+            inside.append(any(low <= truth_bpm <= high for low, high in result.plausible_bpm))
             close += [abs(result.heart_rate_bpm - truth_bpm) <= 5] * (result.status == "ok")
     assert np.mean(inside) > 0.85
     assert len(close) > 100
@@ -218,3 +218,21 @@ def test_the_real_clips(public_data):
     assert still.issues == ()
     assert all(result.status != "ok" and result.quality.score < still.quality.score for result in poor)
     assert codes(poor[0])[0] == codes(poor[1])[0] == "low_light"
+
+
+@pytest.mark.parametrize("rate_bpm", [32, 225])
+def test_a_very_slow_or_fast_heart_is_read_from_video(rate_bpm):
+    result = vqa.measure(as_video(frames(heart_rate_bpm=rate_bpm, duration_s=12, frame_rate_hz=25)))
+    assert result.heart_rate_bpm == pytest.approx(rate_bpm, abs=2)
+
+
+def test_a_lamp_of_bloods_colour_on_the_face_alone_is_no_pulse():
+    rng, lit = np.random.default_rng(0), []
+    rows, columns = np.indices(frames()[0][1].shape[:2]) / np.array(frames()[0][1].shape[:2])[:, None, None]
+    head = (np.hypot((columns - 0.5) / 0.3, (rows - 0.5) / 0.42) < 1)[..., None]
+    for time_s, image in frames():
+        flicker = 1 + np.array([0.01, 0.02, 0.012]) * np.sin(2 * np.pi * 1.6 * time_s)
+        dithered = image * flicker + rng.random(image.shape)
+        lit.append((time_s, np.where(head, dithered.clip(0, 255), 120).astype("u1")))
+    result = vqa.measure(as_video(lit))
+    assert result.status != "ok" or result.heart_rate_bpm == pytest.approx(RATE_BPM, abs=2)

@@ -68,7 +68,7 @@ def train_network(
     work = cache or output.resolve().with_name(f"{output.resolve().name}.{_UNFINISHED}")
     network, skipped = fit_on_recordings(Training(architecture, **settings), train, work, workers, progress)
     backend = NamedBackend(architecture, NetworkBackend(network))
-    source, plan = source_of(recordings), Plan([backend], work, shorter_excerpts=True)
+    source, plan = source_of(recordings), Plan([backend], work, shorter_excerpts=True, examiner=base.examiner)
     calibrations = {name: item for name, item in base.calibrations.items() if name != architecture}
     if len({item.subject for item in calibrate}) >= MIN_PEOPLE:
         seen = observe_cases(list(map(Case, calibrate)), plan, workers=workers, progress=progress)[0]
@@ -137,7 +137,10 @@ def score_network(
 ) -> dict[str, Any]:
     """The error over windows, refused ones included, beside that of guessing their mean rate."""
     seen = observe_cases(
-        list(map(Case, recordings)), Plan([backend], cache), workers=workers, progress=progress
+        list(map(Case, recordings)),
+        Plan([backend], cache, examiner=bundle.examiner),
+        workers=workers,
+        progress=progress,
     )[0]
     trials = [
         trial

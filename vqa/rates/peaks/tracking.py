@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vqa.arrays import Array
-from vqa.rates.evidence import Candidates
+from vqa.rates.peaks.evidence import Candidates
 from vqa.signals.windows import WINDOW_S
 
 _MEMORY_S = 30.0

@@ -1,0 +1,107 @@
+"""Dividing a video at its cuts and absences, and telling which of the pieces show the same person."""
+
+import math
+from dataclasses import dataclass, field
+
+import cv2
+import numpy as np
+
+from vqa.arrays import Array, Image
+from vqa.face.looks import SAME_LOOK, glimpse, look_of
+from vqa.face.tracker import Sighting
+from vqa.scan.scene import Scene
+
+_ABSENCE_S = 0.3
+# Of a glimpse, in which nearly any two people differ by more; and in grey levels.
+_LEAST_CHANGES = (0.1, 4.0, 4.0)
+_SUDDEN = (4.0, 2.5, 4.0)  # times the change between the frames just before
+_MOST_LOOKS = 40
+_LEAST_STAY_S = 1.05  # the longest wait for a mesh run, before which nobody can be recognised
+_MOST_PEOPLE = 50
+
+
+@dataclass
+class _Person:
+    subject: int
+    shots: set[int]
+    looks: list[Array] = field(default_factory=list)
+    seen_s: float = 0.0
+    last_s: float = 0.0
+
+
+class Shots:
+    """A shot is an unbroken view of the face. Shots with a look in common are one person."""
+
+    def __init__(self) -> None:
+        self.number = 0
+        self.cuts_s: list[float] = []
+        self._people: list[_Person] = []  # the one in view is last
+        self._glimpse: Array | None = None
+        self._usual = np.zeros(
+            3
+        )  # change from frame to frame: of the tracked face, of its place, of the scene
+        self._scene: Image = np.empty(0)
+        self._moved = False
+
+    def add(self, time_s: float, sighting: Sighting, subject: int, scene: Scene, box: Array) -> bool:
+        """Whether a new shot begins here. `subject` is the tracker's own count of whom it follows.
+
+        `box` is the face's place, as shares of the frame.
+        """
+        person, before = self._people[-1] if self._people else None, self._glimpse
+        self._glimpse = glimpse(sighting.patch)
+        begins = person is None or person.subject != subject or time_s - person.last_s > _ABSENCE_S
+        if before is not None and not begins:
+            followed = glimpse(sighting.step.patch) if sighting.step and sighting.anchor else self._glimpse
+            changes = [1 - followed @ before, self._change_within(scene, box), scene.change]
+            begins = self._jumps(time_s, np.nan_to_num(changes, posinf=255))
+        self._scene = scene.image
+        if person is None or begins:
+            self.number += 1
+            self._people = [*self._people[1 - _MOST_PEOPLE :], _Person(subject, {self.number}, last_s=time_s)]
+        person = self._people[-1]
+        person.seen_s += time_s - person.last_s
+        person.last_s = time_s
+        if sighting.anchor:
+            self._recognise(person, look_of(sighting.anchor))
+        return begins
+
+    def main_person(self, since_s: float = -math.inf) -> tuple[list[int], bool]:
+        """The shots of whoever is to be measured, and whether somebody else was in their place.
+
+        That is the one who was seen longest, or with `since_s`, as for live video, the one in view now.
+        """
+        people = [item for item in self._people if item.subject == self._people[-1].subject]
+        stayed = [item for item in people if item.seen_s >= _LEAST_STAY_S and item.last_s >= since_s]
+        shots = [shot for item in people if item.seen_s < _LEAST_STAY_S for shot in item.shots]
+        if stayed:
+            shots += (
+                stayed[-1] if math.isfinite(since_s) else max(stayed, key=lambda item: item.seen_s)
+            ).shots
+        return shots, len(stayed) > 1
+
+    def _jumps(self, time_s: float, changes: Array) -> bool:
+        """Quick motion also throws the tracker off, but it builds up over several frames."""
+        face, place, scene = changes > np.maximum(self._usual * _SUDDEN, _LEAST_CHANGES)
+        if face and place and scene and self._moved:  # a picture that was frozen jumps too
+            self.cuts_s = [*self.cuts_s[-_MOST_PEOPLE:], time_s]
+        self._usual += 0.3 * (changes - self._usual)
+        self._moved = bool(changes[2] > 0)
+        return bool(face and place)
+
+    def _change_within(self, scene: Scene, box: Array) -> float:
+        if self._scene.shape != scene.image.shape:
+            return math.inf
+        left, top, right, bottom = (box.clip(0, 1) * (scene.image.shape[1::-1] * 2)).astype(int).tolist()
+        now, before = (image[top:bottom, left:right] for image in (scene.image, self._scene))
+        return cv2.norm(now, before, cv2.NORM_L1) / now.size if now.size else 0.0
+
+    def _recognise(self, person: _Person, look: Array) -> None:
+        for other in self._people[:-1]:
+            if other.subject == person.subject and any(known @ look > SAME_LOOK for known in other.looks):
+                person.shots |= other.shots
+                person.looks += other.looks
+                person.seen_s += other.seen_s
+                self._people = [item for item in self._people if item is not other]
+        if all(known @ look < 0.95 for known in person.looks):
+            person.looks = [*person.looks[1 - _MOST_LOOKS :], look]
