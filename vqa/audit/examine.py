@@ -16,7 +16,7 @@ from vqa.batch import heartbeat
 from vqa.datasets import Recording
 from vqa.errors import BackendError, DatasetError, ModelError, VideoError, VqaError
 from vqa.measuring.meter import Meter
-from vqa.results import Measurement
+from vqa.results import Measurement, describe_ranges
 from vqa.scan import Scan
 
 
@@ -71,6 +71,7 @@ class Examiner:
             heart_rate_bpm=measurement.heart_rate_bpm,
             interval_low_bpm=low_bpm,
             interval_high_bpm=high_bpm,
+            plausible_bpm=describe_ranges(measurement.plausible_bpm or ()) or None,
             features=check.to_dict()["quality"]["features"],
             issues=tuple(Remark(issue.code, issue.message) for issue in measurement.issues),
             face_place=_face_place(scan),

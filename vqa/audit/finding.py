@@ -28,6 +28,7 @@ class Finding:
     heart_rate_bpm: float | None = None
     interval_low_bpm: float | None = None
     interval_high_bpm: float | None = None
+    plausible_bpm: str | None = None  # the ranges within the interval, as text
     features: dict[str, Any] = field(default_factory=dict)
     issues: tuple[Remark, ...] = ()
     reference_kind: str | None = None  # None without a reference, or if it cannot be read

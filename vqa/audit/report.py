@@ -93,6 +93,7 @@ def _table(rows: Sequence[Row], faces: Mapping[str, str]) -> Markup:
             "score": row.finding.score,
             "rate": row.finding.heart_rate_bpm,
             "interval": [row.finding.interval_low_bpm, row.finding.interval_high_bpm],
+            "plausible": (row.finding.plausible_bpm or "").split("; "),
             "reference": row.finding.reference_bpm,
             "alignment": row.finding.reference_alignment,
             "error": row.error_bpm,

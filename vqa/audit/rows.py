@@ -11,7 +11,7 @@ from vqa.quality.features import FEATURE_NAMES
 _MEASURED = ("verdict", "score", "heart_rate_bpm", "interval_low_bpm", "interval_high_bpm", "reference_bpm")
 _FURTHER = (
     *("reference_kind", "reference_alignment", "reference_offset_s", "reference_drift_ppm"),
-    *("ws_qm", "ml_qm", "reading_chance"),
+    *("ws_qm", "ml_qm", "reading_chance", "plausible_bpm"),
 )
 COLUMNS = (
     *("path", "status", "keep", "reasons", "notes", "subject", *_MEASURED, "error_bpm", "covered", "issues"),

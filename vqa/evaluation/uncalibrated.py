@@ -25,7 +25,8 @@ def error_figures(trials: Sequence[Trial], notes: list[str]) -> tuple[dict[str, 
     trials = [trial for trial in trials if trial.unit == "recording"]
     results = np.zeros(len(trials), RESULT)
     for name in RESULT.names or ():
-        results[name] = {"f": np.nan, "O": "", "b": True}.get(RESULT[name].kind, 0)
+        results[name] = {"f": np.nan, "O": ""}.get(RESULT[name].kind, 0)
+    results["has_pulse"] = True
     results["id"] = [trial.observation.id for trial in trials]
     results["person"] = [trial.observation.person for trial in trials]
     results["unit"], results["skin_tone"] = "recording", "unknown"

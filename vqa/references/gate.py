@@ -2,13 +2,12 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from vqa.arrays import Array
 from vqa.references.alignment import Alignment, estimate_alignment
 from vqa.references.checks import check_reference
 from vqa.references.reference import Reference
-from vqa.results import Measurement
 
 _DISAGREEMENT_BPM = 10.0
 _FIRM_BPM = 10.0
@@ -18,6 +17,17 @@ _HOW_TO_ALIGN = (
     "If the sensor just ran for longer, give the video's start_time in a manifest, or reference_offset_s"
     " (0 if the two started together)."
 )
+
+
+class VideoReading(Protocol):
+    """What the gate needs of a measurement."""
+
+    @property
+    def status(self) -> str: ...
+    @property
+    def heart_rate_bpm(self) -> float | None: ...
+    @property
+    def interval_bpm(self) -> tuple[float, float] | None: ...
 
 
 class Fault(NamedTuple):
@@ -38,7 +48,7 @@ class Verdict:
         return " ".join(f"[{fault.code}] {fault.message}" for fault in self.faults if fault.rejects) or None
 
 
-def is_firm(measurement: Measurement) -> bool:
+def is_firm(measurement: VideoReading) -> bool:
     """Whether a reading is good enough to contradict something else, whatever tolerance was asked for."""
     return is_close(measurement.heart_rate_bpm, measurement.interval_bpm)
 
@@ -53,7 +63,7 @@ def judge(
     *,
     span_s: tuple[float, float] | None = None,
     pulse: tuple[Array, Array] | None = None,
-    measurement: Measurement | None = None,
+    measurement: VideoReading | None = None,
     offset_stated: bool = False,
 ) -> Verdict:
     """A fault rejects if it may make the rate wrong.
@@ -105,7 +115,7 @@ def _is_aligned(alignment: Alignment | None) -> bool:
     return bool(alignment and not alignment.faults and max(map(abs, alignment.offset_range_s)) <= _ALIGNED_S)
 
 
-def _against_video(reference: Reference, rate_bpm: float, measurement: Measurement) -> list[Fault]:
+def _against_video(reference: Reference, rate_bpm: float, measurement: VideoReading) -> list[Fault]:
     """The video may be the one that is wrong, so only a doubling rejects.
 
     To reject every disagreement would leave just the recordings that this method gets right.

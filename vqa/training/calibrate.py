@@ -61,7 +61,13 @@ class CalibratedModel(Result):
 
     def _remarks(self) -> list[str]:
         skipped = [f"Skipped: {why}" for why in self.skipped]
-        return [*self._held_out(), *self._bound(), *self.summary["warnings"], *skipped]
+        return [
+            *self._held_out(),
+            *self._bound(),
+            *self.summary["warnings"],
+            *self.summary["notes"],
+            *skipped,
+        ]
 
     def _bound(self) -> list[str]:
         if not (bound := self.summary.get("bound")):
@@ -168,7 +174,7 @@ def calibrate(
         "held_out_coverage": float(checks[:, 0].mean()) if len(checks) else None,
         "held_out_median_width_bpm": float(checks[:, 1].mean()) if len(checks) else None,
         "people_known": labelled.people_known,
-        "skipped": labelled.skipped,
+        **labelled.describe(),
         "warnings": _warnings(made.people, confidence_level, labelled.people_known),
     }
     results = results_of([trial for trial in trials if not trial.repeats], intervals)

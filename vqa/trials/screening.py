@@ -13,8 +13,8 @@ from vqa.scan import Scan
 from vqa.signals.filters import RATE_HZ, taper
 from vqa.trials.cases import Case
 
-# No video reads half of a lower rate.
-_LEAST_DOUBLED_BPM = 54.0
+# It needs nothing of a scan that another backend's scan could lack.
+_CHECKING_BACKEND = "fusion"
 
 
 def rejection(case: Case, scan: Scan, reference: Reference, signals: Iterable[Signal] = ()) -> str | None:
@@ -24,10 +24,15 @@ def rejection(case: Case, scan: Scan, reference: Reference, signals: Iterable[Si
     duration_s = (case.first_s and case.recording.video().duration_s) or scan.end_s
     signal = next((signal for signal in signals if signal.waves), None)
     span_s = (signal.windows[0].start_s, signal.windows[-1].end_s) if signal else None
-    pulse = _pulse(signal) if signal and not _is_the_simulators(case, reference) else None
-    verdict = judge(reference, duration_s, span_s=span_s, pulse=pulse)
-    if not verdict.cause and reference.values is None and verdict.rate_bpm > _LEAST_DOUBLED_BPM:
-        verdict = judge(reference, duration_s, span_s=span_s, pulse=pulse, measurement=Meter().measure(scan))
+    pulse, measurement = _pulse(signal) if signal else None, None
+    if reference.kind == "none" or _is_the_simulators(case, reference):
+        pulse = None
+    elif reference.values is None or pulse is None:
+        # A bare rate is checked against a calibrated reading, and a job may have read no pulse of its own.
+        measurement = Meter(_CHECKING_BACKEND).measure(scan)
+        if measurement.waveform and measurement.status != "no_reading":
+            pulse = pulse or (measurement.waveform.times_s, measurement.waveform.pulse)
+    verdict = judge(reference, duration_s, span_s=span_s, pulse=pulse, measurement=measurement)
     return verdict.cause and f"The reference of {case.recording.id!r} fails its checks. {verdict.cause}"
 
 

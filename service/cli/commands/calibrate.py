@@ -5,7 +5,7 @@ import typer
 
 import vqa
 from service.cli import batch, options
-from service.cli.terminal import print_json, print_skipped, printable, progress_bar
+from service.cli.terminal import print_data_notes, print_json, printable, progress_bar
 
 
 def command(
@@ -66,7 +66,7 @@ def command(
             overwrite=overwrite,
             progress=progress,
         )
-    print_skipped(made.skipped)
+    print_data_notes(made.summary)
     for warning in made.summary["warnings"]:
         typer.echo(f"warning: {warning}", err=True)
     if as_json:

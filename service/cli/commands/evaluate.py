@@ -21,6 +21,8 @@ _OVERALL = {
     "share_no_reading": "Share without a reading",
     "coverage": "Coverage",
     "median_width_bpm": "Median width (bpm)",
+    "set_coverage": "Coverage of the plausible ranges",
+    "mean_set_size_bpm": "Their mean size (bpm)",
 }
 
 
@@ -109,9 +111,25 @@ def _print_summary(summary: dict[str, Any]) -> None:
                 if group["unit"] == summary["scores_unit"] and group["by"] != "all"
             ),
         )
-        names = ("coverage", "median_width_bpm", "mean_width_bpm", "interval_score_bpm", "share_ok")
+        names: tuple[str, ...] = (
+            "coverage",
+            "median_width_bpm",
+            "mean_width_bpm",
+            "interval_score_bpm",
+            "share_ok",
+        )
+        names += ("set_coverage", "mean_set_size_bpm")
         print_table(
-            ("Score", "Coverage", "Median width", "Mean width", "Interval score", "Ok, of readings"),
+            (
+                "Score",
+                "Coverage",
+                "Median width",
+                "Mean width",
+                "Interval score",
+                "Ok, of readings",
+                "Ranges' coverage",
+                "Ranges' size",
+            ),
             ([row["score"], *(_shown(name, row[name]) for name in names)] for row in summary["scores"]),
         )
     if summary["waveform_band_coverage"] is not None:
@@ -134,5 +152,5 @@ def _ranged(group: dict[str, Any], name: str) -> str:
 
 
 def _shown(name: str, value: float) -> str:
-    is_share = name.startswith(("share", "coverage")) or "within" in name
+    is_share = name.startswith("share") or "coverage" in name or "within" in name
     return "-" if math.isnan(value) else f"{value:.1%}" if is_share else f"{value:.1f}"

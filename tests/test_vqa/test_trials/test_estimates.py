@@ -30,7 +30,8 @@ def test_an_estimate_of_zero_is_no_reading(tmp_path, model):
     assert vqa.measure_rate(70, model=made).interval_bpm == vqa.measure_rate(70, model=model).interval_bpm
     found = vqa.evaluate(tmp_path / "t.csv", model=model)
     assert (found.overall["share_no_reading"], found.overall["mae_bpm"] < 2) == (0.25, True)
-    assert "20 of 80 estimates are below 20 bpm and count as no reading" in found.summary["notes"][0]
+    for summary in (made.summary, found.summary):
+        assert "20 of 80 estimates are below 20 bpm and count as no reading" in summary["notes"][0]
     with pytest.raises(vqa.DatasetError, match="not in Hz"):
         vqa.evaluate([(1.2, 72), (1.0, 60)])
 

@@ -49,7 +49,8 @@ function whyCell(row) {
 }
 
 function tableRow(row) {
-  const interval = row.rate === null ? null : element("small", "", row.interval.map(fixed).join("–"));
+  const ranges = row.plausible.length > 1 ? row.plausible.join(" or ").replaceAll(" to ", "–") : null;
+  const interval = row.rate === null ? null : element("small", "", ranges ?? row.interval.map(fixed).join("–"));
   return element(
     "tr", "",
     nameCell(row),

@@ -25,6 +25,7 @@ from vqa.training.fit_calibration import MIN_PEOPLE, fit_calibration
 from vqa.training.model_card import model_card
 from vqa.trials.cases import Case
 from vqa.trials.observation import Plan, count_seen, fingerprint_of, observe_cases, skip_case
+from vqa.trials.screening import rejection
 from vqa.trials.splits import SPLITS, person_folds, source_of, split_people
 from vqa.trials.trial import make_trials
 
@@ -162,10 +163,10 @@ def _scan(case: Case, cache: Path) -> str | None:
     try:
         if case.recording.reference() is None:
             return f"{case.recording.id!r} has no reference."
-        case.observe(cache, extras=[THUMBNAILS])
+        scan, reference = case.observe(cache, extras=[THUMBNAILS])
     except (VideoError, DatasetError) as error:
         return str(error)
-    return None
+    return rejection(case, scan, reference) if reference else None
 
 
 def _footage(case: Case, cache: Path) -> list["Footage"]:
