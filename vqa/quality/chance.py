@@ -11,6 +11,7 @@ from vqa.quality.rules import FAILS, RULES, is_hopeless
 from vqa.quality.scaler import Scaler
 
 KNOTS = np.array([0, 0.3, 0.55, 0.8])  # of a scaled feature: its cost may steepen at each
+PROMISED_S = 20.0  # the length of the recording that a preview stands for
 HARMLESS = 0.5  # a severity up to which a fault costs nothing
 _MOST_SEVERE = FAILS + 1.5
 
@@ -39,7 +40,8 @@ class ChanceModel:
     def predict(self, rows: Sequence[Features]) -> Array:
         preview = np.array([row.get("face_duration_s") is None for row in rows])
         slope, offset = np.where(preview[:, None], self.for_preview, self.for_recording).T
-        log_odds = slope * self.by_video.log_odds(rows) + offset
+        lasting = [row | {"face_duration_s": row.get("face_duration_s") or PROMISED_S} for row in rows]
+        log_odds = slope * self.by_video.log_odds(lasting) + offset
         if any(pictures := [row.get("motion_mean_widths_per_s") is None for row in rows]):
             log_odds = np.where(pictures, self.by_picture.log_odds(rows), log_odds)
         return np.where(list(map(is_hopeless, rows)), 0, _probability(log_odds))

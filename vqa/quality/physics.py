@@ -21,11 +21,18 @@ def describe_physics(features: Mapping[str, Any]) -> dict[str, float]:
     unclipped = max(1 - features["clipped_share"], 0.05)
     pulse_pct = _USUAL_PULSE_PCT * float(np.interp(darkness, _DARKNESS, _THROUGH_MELANIN)) * unclipped
     found = {"expected_pulse_pct": pulse_pct}
-    if features["quantiser"] is not None:
+    quantiser = _apparent_quantiser(features) if features["quantiser"] is None else features["quantiser"]
+    if quantiser is not None:
         # The step doubles with every 6 of the quantiser, and moves the mean of a 16 px block by a sixteenth of it.
-        step = 2 ** ((features["quantiser"] - 4) / 6) / 16
+        step = 2 ** ((quantiser - 4) / 6) / 16
         found["smallest_change_pct"] = 100 * step / (features["skin_level"] + 1)
     if features["luma_halves_pct"] is not None:
         noise_pct = max(min(features["luma_halves_pct"], features["chroma_halves_pct"] or math.inf), 1e-4)
         found |= {"residual_noise_pct": noise_pct, "expected_snr_db": 20 * math.log10(pulse_pct / noise_pct)}
     return found
+
+
+def _apparent_quantiser(features: Mapping[str, Any]) -> float | None:
+    """For a codec that states none: the mean quantiser of simulated H.264 clips whose pixels behave like these."""
+    jumps_pct, held = features["colour_jumps_pct"], features["luma_held_share"]
+    return None if jumps_pct is None or held is None else 2.2 + 3.9 * math.log(jumps_pct + 2) + 5.5 * held

@@ -73,9 +73,10 @@ def _calibrate(
             [rows[i] for i in np.flatnonzero(folds != fold)], read[folds != fold], _VIDEO_INPUTS
         )
         for index in np.flatnonzero(folds == fold):
-            whole, *parts = model.log_odds(
-                [rows[index], *filter(lambda row: not is_hopeless(row), previews[index])]
-            )
+            # The outcome is that of this recording, however long the one that a preview stands for in use.
+            length = {"face_duration_s": rows[index]["face_duration_s"]}
+            glimpses = [row | length for row in previews[index] if not is_hopeless(row)]
+            whole, *parts = model.log_odds([rows[index], *glimpses])
             pairs[0].append((whole, read[index]))
             pairs[1].extend((part, read[index]) for part in parts)
     lines = []

@@ -54,7 +54,6 @@ INPUTS = {
     "colour_jumps_pct": Input("compression", 1, 2),
     "static_share": Input("compression", 1, 0.05),
     "block_step": Input("compression", 1, 0.1),
-    "quantiser": Input("compression", 1),
     "smallest_change_pct": Input("compression", 1, 0.05),
     "luma_renewal": Input("compression", -1, 0.1),
     "chroma_renewal": Input("compression", -1, 0.05),
