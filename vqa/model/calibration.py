@@ -5,6 +5,7 @@ from typing import Any
 
 from conformal import Calibration, CalibrationError
 from vqa.errors import ModelError
+from vqa.model.stopping import Stopping
 from vqa.quality.features import Features
 from vqa.rates import imported
 from vqa.rates.reading import Reading
@@ -64,6 +65,7 @@ class BackendCalibration:
     ranges: dict[str, list[float]]  # the lowest and highest seen, of watched features, rate and duration
     made_on: str = ""  # fingerprints of the recordings, so that evaluating on them can be noticed
     gate: Gate | None = None
+    stopping: Stopping | None = None  # without it, a live measurement cannot stop early
 
     def describe(self) -> dict[str, Any]:
         """`subjects` counts real people only."""

@@ -1,6 +1,7 @@
 """`vqa calibrate`: a bundle whose intervals are calibrated on the user's own labelled data."""
 
 import math
+import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -20,6 +21,7 @@ from vqa.measuring.meter import Intervals
 from vqa.model.bundle import check_bundle_target, load_bundle, save_bundle
 from vqa.training.fit_calibration import calibrate_score, fit_calibration
 from vqa.training.fit_gate import check_bound, fit_gate
+from vqa.training.fit_stopping import with_stopping
 from vqa.training.model_card import model_card
 from vqa.trials.labelled import Selection, read_labelled
 from vqa.trials.observation import count_seen
@@ -148,25 +150,37 @@ def calibrate(
     )
     check_bundle_target(folder, overwrite=overwrite)
     base = load_bundle(model)
-    with Runner(workers, scheduler, timeout_s) as runner:
+    with tempfile.TemporaryDirectory(prefix="vqa-") as scans, Runner(workers, scheduler, timeout_s) as runner:
+        if not (selection.cache or scheduler):  # so that the stopping rule need not decode the videos again
+            selection = replace(selection, cache=Path(scans))
         labelled = read_labelled(
             data, selection, bundle=base, shorter_excerpts=True, workers=runner, progress=progress
         )
-    if model and (seen := count_seen(labelled.observations, base.fitted_on)):
-        raise DatasetError(
-            f"The model was fitted on {seen} of these recordings, so its intervals would be too narrow. "
-            "Calibrate on other people, for example with --only split=calibrate."
+        if model and (seen := count_seen(labelled.observations, base.fitted_on)):
+            raise DatasetError(
+                f"The model was fitted on {seen} of these recordings, so its intervals would be too narrow. "
+                "Calibrate on other people, for example with --only split=calibrate."
+            )
+        trials = make_trials(labelled.observations, labelled.backend, base)
+        # A checkpoint goes into the bundle, which then works without the file.
+        networks = {labelled.network.architecture: labelled.network} if labelled.network else {}
+        name = next(iter(networks), labelled.backend)
+        made = fit_calibration(trials, name, labelled.settings, labelled.source, score)
+        intervals = Intervals(made, confidence_level, tolerance_bpm)  # refuses a level that it cannot serve
+        if max_wrong is not None:
+            made = replace(made, gate=fit_gate(trials, intervals, max_wrong, bound_confidence))
+            intervals = replace(intervals, calibration=made)
+        bundle = replace(base, calibrations={name: made}, networks=networks)
+        own = None if networks else backend
+        bundle = with_stopping(
+            bundle,
+            name,
+            labelled.cases,
+            backend=own,
+            cache=selection.cache,
+            workers=runner,
+            progress=progress,
         )
-    trials = make_trials(labelled.observations, labelled.backend, base)
-    # A checkpoint goes into the bundle, which then works without the file.
-    networks = {labelled.network.architecture: labelled.network} if labelled.network else {}
-    name = next(iter(networks), labelled.backend)
-    made = fit_calibration(trials, name, labelled.settings, labelled.source, score)
-    intervals = Intervals(made, confidence_level, tolerance_bpm)  # refuses a level that it cannot serve
-    if max_wrong is not None:
-        made = replace(made, gate=fit_gate(trials, intervals, max_wrong, bound_confidence))
-        intervals = replace(intervals, calibration=made)
-    bundle = replace(base, calibrations={name: made}, networks=networks)
     save_bundle(bundle, folder, model_card(bundle), overwrite=overwrite)
     checks = held_out_checks(trials, made.score, confidence_level, splits=20)
     summary = made.describe() | {

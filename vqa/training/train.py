@@ -28,6 +28,7 @@ from vqa.rates.reader import Reader
 from vqa.training.copies import with_copies
 from vqa.training.fit_calibration import MIN_PEOPLE, fit_calibration
 from vqa.training.fit_chance import fit_chance
+from vqa.training.fit_stopping import with_stopping
 from vqa.training.model_card import model_card
 from vqa.training.quality_data import QualityRow, quality_rows, rises_by_factor
 from vqa.training.quality_report import fit_on, report_quality
@@ -76,6 +77,11 @@ def train_quality(
         # From a stream of seeds that fitting did not use.
         signals = simulated_signals(_CALIBRATION_SIGNALS, seed + 1, workers, progress, excerpts=True)
     bundle = fit_bundle(by_split, about, rises, fitted, signals)
+    if len({item.person for item in by_split["calibrate"]}) >= MIN_PEOPLE:
+        held_out = [case for case in cases if splits[case.recording.subject] == "calibrate"]
+        bundle = with_stopping(
+            bundle, bundle.default_backend, held_out, cache=cache, workers=workers, progress=progress
+        )
     save_bundle(bundle, output, model_card(bundle), overwrite=overwrite)
     return bundle, skipped
 
@@ -153,6 +159,7 @@ def _shipped_calibrations() -> dict[str, BackendCalibration]:
             id=f"{item.id}-normalised",
             score="normalised",
             by_score={"normalised": item.by_score["normalised"]},
+            stopping=None,  # it was replayed under the other score
         )
         for name, item in load_bundle().calibrations.items()
         if name not in ARCHITECTURES

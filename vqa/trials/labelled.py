@@ -74,6 +74,7 @@ class Labelled:
     skipped: list[str]
     network: Network | None = None
     notes: list[str] = field(default_factory=list)
+    cases: list[Case] = field(default_factory=list)  # of videos only
 
     def describe(self) -> dict[str, Any]:
         """What a summary says of the data: what was left out, and how each reference was put on its video's clock."""
@@ -130,11 +131,14 @@ def read_labelled(
     if backend.needs.views:
         bundle.check_reader(backend.name)
     plan = Plan([backend], selection.cache, shorter_excerpts, examiner=bundle.examiner)
-    observations, skipped = observe_cases(
-        list(map(Case, recordings)), plan, workers=workers, progress=progress
-    )
+    cases = list(map(Case, recordings))
+    observations, skipped = observe_cases(cases, plan, workers=workers, progress=progress)
+    used = {item.id for item in observations}
+    cases = [case for case in cases if case.recording.id in used]
     settings = calibration.pipeline_settings(backend.settings)
-    return Labelled(backend.name, settings, source_of(recordings), observations, skipped, backend.network)
+    return Labelled(
+        backend.name, settings, source_of(recordings), observations, skipped, backend.network, cases=cases
+    )
 
 
 def _has_estimates(table: Table) -> bool:

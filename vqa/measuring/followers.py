@@ -1,0 +1,188 @@
+"""From frames as they come to a result each second, and a final one. `Monitor` and the service share these."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import Literal, get_args
+
+from vqa.backends.protocol import Backend
+from vqa.errors import VideoError, check_option
+from vqa.measuring.looks import ADVICE_S, SPAN_S, Course, by_second, reach_bpm, widened
+from vqa.measuring.meter import NO_PULSE, Meter, ModelPath
+from vqa.model.stopping import LOOK_LEVEL, LOOK_TOLERANCE_BPM, StopRule
+from vqa.results import Issue, Measurement, Status, Window
+from vqa.scan import Scan, Scanner
+from vqa.signals.windows import HOP_S, WINDOW_S
+from vqa.video import Frame, Video
+
+Stop = Literal["never", "sure"]
+FIXED_S = 20
+_STALE_S = 1.6
+_WARMING_UP = Issue("too_short", "Keep still. A reading follows once your face has been in view for 6 s.")
+_NO_RULE = Issue(
+    "fixed_duration",
+    f"The model is not calibrated to stop early at these settings, so the measurement is made over {FIXED_S} s.",
+)
+
+
+def make_follower(
+    stop: Stop, backend: str | Backend | None, confidence_level: float, model: ModelPath, tolerance_bpm: float
+) -> "Follower":
+    check_option("stop", stop, get_args(Stop))
+    meter = Meter(backend, confidence_level, model, tolerance_bpm)
+    if stop == "never":
+        return Rolling(meter)
+    stopping = meter.intervals.calibration.stopping
+    if rule := stopping and stopping.rule(confidence_level, tolerance_bpm):
+        return UntilSure(
+            Meter(backend, LOOK_LEVEL, model, LOOK_TOLERANCE_BPM), rule, confidence_level, tolerance_bpm
+        )
+    return FixedLength(meter)
+
+
+class Follower(ABC):
+    span_s: float = SPAN_S  # the most that a result is made of
+
+    def __init__(self, meter: Meter) -> None:
+        self.meter = meter
+        self.restart()
+
+    def restart(self) -> None:
+        self.scanner = Scanner(keep_s=self.span_s + 1, extras=self.meter.backend.extras)
+        self.final: Measurement | None = None
+        self._first_s: float | None = None
+        self._second = 0
+
+    def add(self, frame: Frame, video: Video | None = None) -> Measurement | None:
+        """A result with the first frame of each second. The frame's `video` adds its bit rate and faults."""
+        if self.final:
+            return None
+        self.scanner.add(frame)
+        self._first_s = frame.time_s if self._first_s is None else self._first_s
+        second = math.floor(frame.time_s - self._first_s + 1e-6)
+        if second == self._second:
+            return None
+        self._second = second
+        return self._result(self.scanner.scan(video), last=False)
+
+    def finish(self, video: Video | None = None) -> Measurement:
+        if self._first_s is None:
+            raise VideoError("There is no frame to measure. Give the frames first.")
+        self.final = self.final or self._result(self.scanner.scan(video), last=True)
+        return self.final
+
+    def replay(self, scan: Scan) -> Measurement:
+        """The final result, had the frames of this scan come one by one."""
+        self.restart()
+        for self._second, so_far in by_second(scan):
+            self._result(so_far, last=False)
+            if self.final:
+                return self.final
+        return self._result(scan, last=True)
+
+    @abstractmethod
+    def _result(self, scan: Scan, *, last: bool) -> Measurement:
+        """Sets `final` to end the measurement."""
+
+
+class Rolling(Follower):
+    """The latest window, for as long as frames come."""
+
+    span_s = WINDOW_S + 2 * HOP_S
+
+    def _result(self, scan: Scan, *, last: bool) -> Measurement:
+        if last:
+            return self.meter.measure(scan.between(scan.end_s - self.span_s, math.inf))
+        # Up to two windows support the latest. Whole hops back from now, so that it ends with the last frame.
+        hops = min(2, max(0, math.floor((scan.end_s - scan.start_s - WINDOW_S) / HOP_S)))
+        scan = scan.between(scan.end_s - WINDOW_S - hops * HOP_S, math.inf)
+        result = self.meter.measure(scan, advice_s=ADVICE_S)
+        window = result.windows[-1] if result.windows else None
+        if window is None or window.end_s < scan.end_s - _STALE_S:
+            start_s = max(scan.start_s, scan.end_s - WINDOW_S)
+            window = Window(round(start_s, 2), round(scan.end_s, 2), "no_reading", None, None)
+        return replace(
+            result,
+            status=window.status,
+            heart_rate_bpm=window.heart_rate_bpm,
+            interval_bpm=window.interval_bpm,
+            plausible_bpm=window.plausible_bpm,
+            issues=_live_issues(result.issues, window.status, was_read=window.quality is not None),
+            windows=(window,),
+        )
+
+
+class _Ending(Follower):
+    """One measurement. Until it ends, a result is never `ok`: whoever stopped there would void its promise."""
+
+    def restart(self) -> None:
+        super().restart()
+        self._course = Course(self.meter)
+
+    def _result(self, scan: Scan, *, last: bool) -> Measurement:
+        course = self._course
+        course.advance(scan, self._second, last=last)
+        result, ends = self._judged(course.latest, last=last)
+        if ends:
+            if course.hopeless:  # what is wrong now is why it gives up
+                causes = {issue.code: issue for issue in course.advice.issues}
+                others = (issue for issue in result.issues if issue.code not in causes)
+                result = replace(result, issues=(*causes.values(), *others))
+        else:
+            was_read = any(window.quality for window in result.windows)
+            status: Status = "no_reading" if result.status == "no_reading" else "uncertain"
+            result = replace(
+                result, status=status, issues=_live_issues(course.advice.issues, status, was_read=was_read)
+            )
+        start_s, end_s = course.span_s
+        window = Window(
+            round(start_s, 2),
+            round(end_s, 2),
+            result.status,
+            result.heart_rate_bpm,
+            result.interval_bpm,
+            result.quality,
+            result.plausible_bpm,
+        )
+        result = replace(result, windows=(window,))
+        self.final = result if ends else None
+        return result
+
+    @abstractmethod
+    def _judged(self, look: Measurement, *, last: bool) -> tuple[Measurement, bool]:
+        """The latest look as it may be reported, and whether the measurement ends with it."""
+
+
+class UntilSure(_Ending):
+    def __init__(self, meter: Meter, rule: StopRule, confidence_level: float, tolerance_bpm: float) -> None:
+        super().__init__(meter)
+        self._rule, self._level, self._tolerance_bpm = rule, float(confidence_level), tolerance_bpm
+
+    def _judged(self, look: Measurement, *, last: bool) -> tuple[Measurement, bool]:
+        rule, look = self._rule, replace(look, confidence_level=self._level)
+        if look.status == "ok" and reach_bpm(look) <= rule.gate_bpm:
+            return widened(look, rule.sure_margin_bpm), True
+        if look.status != "no_reading":
+            look = widened(look, rule.unsure_margin_bpm)
+            # The gate has the last word within the looks' tolerance. Only a wider one can accept more.
+            accepted = self._tolerance_bpm > LOOK_TOLERANCE_BPM and reach_bpm(look) <= self._tolerance_bpm
+            look = replace(look, status="ok" if accepted else "uncertain")
+        return look, last or self._course.over
+
+
+class FixedLength(_Ending):
+    """Without a calibrated rule. A length that is set beforehand keeps the ordinary calibration's promise."""
+
+    def _judged(self, look: Measurement, *, last: bool) -> tuple[Measurement, bool]:
+        ends = last or self._second >= FIXED_S or self._course.hopeless
+        return replace(look, issues=(*look.issues, _NO_RULE)), ends
+
+
+def _live_issues(issues: tuple[Issue, ...], status: Status, *, was_read: bool) -> tuple[Issue, ...]:
+    """Without a reading, say whether the signal was too poor or is not yet long enough."""
+    kept = tuple(issue for issue in issues if issue.code != "no_pulse")
+    if status != "no_reading":
+        return kept
+    if was_read:
+        return (*kept, NO_PULSE)
+    return (*kept, _WARMING_UP) if all(issue.code != "no_face" or issue.spans_s for issue in kept) else kept
