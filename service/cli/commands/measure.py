@@ -4,6 +4,7 @@ from typing import Annotated
 import typer
 
 import vqa
+from service import fhir
 from service.cli import options
 from service.cli.outputs import Plot, WaveformFile, check_outputs, write_outputs
 from service.cli.report import print_measurement
@@ -23,6 +24,9 @@ def command(
     model: options.Model = None,
     tolerance_bpm: options.Tolerance = 5.0,
     as_json: options.Json = False,
+    as_fhir: Annotated[
+        bool, typer.Option("--fhir", help="Print a FHIR R4 Observation, and nothing else.")
+    ] = False,
     details: Annotated[
         bool, typer.Option("--details", help="Add the waveform and window quality to the JSON.")
     ] = False,
@@ -77,7 +81,9 @@ def command(
                 progress=progress,
             )
     write_outputs(result, plot, waveform, overwrite)
-    if as_json:
+    if as_fhir:
+        print_json(fhir.observation(result.to_dict()))
+    elif as_json:
         print_json(result.to_dict(details=details))
     else:
         print_measurement(result)
