@@ -1,4 +1,4 @@
-"""The way of a POST: admitted, saved, checked, and handed to a worker."""
+"""The way of a POST or a stream: admitted, checked, and handed to a worker."""
 
 import errno
 import logging
@@ -9,11 +9,13 @@ from typing import IO, Any
 
 from werkzeug import Request
 
-from service.http import options
+from service.http import access, options
+from service.http.live import Relay
 from service.http.pool import Pool
-from service.http.problems import Problem, busy
+from service.http.problems import Problem, busy, describe_fault, internal_error
 from service.http.settings import Settings
 from service.http.uploads import Body, save_video, scratch_file
+from service.http.websocket import WebSocket
 
 OPTIONS: dict[str, type[options.Options]] = {
     "measure": options.MeasureOptions,
@@ -29,7 +31,8 @@ class Analyses:
         self._backends = {model["name"]: [item["name"] for item in model["backends"]] for model in catalogue}
         self._uploads = threading.Semaphore(settings.open_uploads)
 
-    def answer(self, verb: str, request: Request, body: Body) -> dict[str, Any]:
+    def answer(self, verb: str, request: Request, body: Body) -> tuple[dict[str, Any], bool]:
+        """The result, and whether it is wanted as FHIR."""
         # Whatever can be refused without the body is refused first.
         query = list(request.args.items(multi=True))
         options.parse_options(OPTIONS[verb], query)
@@ -50,7 +53,29 @@ class Analyses:
             else:
                 fields = save_video(request, chunks, file)
             chosen = self._resolved(options.parse_options(OPTIONS[verb], query + fields).model_dump())
-            return self._pool.run({"verb": verb, "path": path, "options": chosen}, body.client_left)
+            as_fhir = chosen.pop("format", None) == "fhir"
+            return self._pool.run({"verb": verb, "path": path, "options": chosen}, body.client_left), as_fhir
+
+    def stream(self, request: Request) -> dict[str, Any] | Problem:
+        """The final message, or the problem that ended the stream. One that is raised came before the handshake."""
+        access.check_origin(request, self._settings.cors_origins)
+        chosen = options.parse_options(options.LiveOptions, request.args.items(multi=True)).model_dump()
+        chosen, limits = self._resolved(chosen), self._settings.limits
+        as_fhir = chosen.pop("format") == "fhir"
+        client = WebSocket(request, min(limits.message_bytes, limits.upload_bytes), limits.stall_s)
+        problem = None
+        try:
+            # Being full is told after the handshake, as a browser cannot read why a handshake failed.
+            with self._pool.lane(chosen) as lane:
+                final = Relay(client, lane, limits, as_fhir=as_fhir).run()
+            client.send(final)
+        except Problem as error:
+            problem = error
+        except Exception as error:
+            _log.error("fault in the front: %s", describe_fault(error))
+            problem = internal_error()
+        client.close(problem)
+        return problem or final
 
     @contextmanager
     def _admitted(self) -> Iterator[tuple[IO[bytes], str]]:

@@ -11,7 +11,9 @@ from typing import Any
 from flask import Flask, Response, g, jsonify, request
 from flask.json.provider import DefaultJSONProvider
 from werkzeug.exceptions import HTTPException, MethodNotAllowed
+from werkzeug.routing import WebsocketMismatch
 
+from service import fhir
 from service.http import access, metrics, problems
 from service.http.analyses import OPTIONS, Analyses
 from service.http.openapi import openapi_document
@@ -38,13 +40,26 @@ def create_app(settings: Settings, catalogue: list[dict[str, Any]], pool: Pool) 
     document = openapi_document(settings, catalogue)
     discards = threading.Semaphore(_MOST_DISCARDS)
 
-    def analyse(verb: str) -> dict[str, Any]:
-        result = analyses.answer(verb, request, g.body)
+    def analyse(verb: str) -> Response:
+        result, as_fhir = analyses.answer(verb, request, g.body)
         counts.count_result(_route(), result.get("status") or result["verdict"])
-        return result
+        response = jsonify(fhir.observation(result) if as_fhir else result)
+        if as_fhir:
+            response.content_type = fhir.MEDIA_TYPE
+        return response
 
     for verb in OPTIONS:
         app.add_url_rule(f"/v1/{verb}", verb, partial(analyse, verb), methods=["POST"])
+
+    @app.route("/v1/live", websocket=True)
+    def live() -> Response:
+        """The socket is shut by the time this returns, so the response serves only the metrics and the log."""
+        outcome = analyses.stream(request)
+        if isinstance(outcome, Problem):
+            g.code = outcome.code
+            return Response(status=outcome.status)
+        counts.count_result(_route(), outcome["status"])
+        return Response()
 
     @app.get("/v1/backends")
     def backends() -> dict[str, Any]:
@@ -81,7 +96,7 @@ def create_app(settings: Settings, catalogue: list[dict[str, Any]], pool: Pool) 
             response.call_on_close(partial(discard, g.body))
         duration_s, status = time.monotonic() - g.start_s, response.status_code
         counts.count_request(_route(), status, duration_s)
-        if request.method == "POST" or status >= 400:
+        if request.method == "POST" or request.endpoint == "live" or status >= 400:
             # Only words of our own: a path, a query or a header could hold a patient's name.
             method = request.method if request.method in _METHODS else "OTHER"
             _log.info("%s %s %d %s %.2f s", method, _route(), status, g.get("code", "-"), duration_s)
@@ -124,6 +139,11 @@ def _as_problem(error: Exception) -> Problem:
     if isinstance(error, MethodNotAllowed):
         methods = ", ".join(sorted(error.valid_methods or ()))
         return Problem("method_not_allowed", f"This route takes only {methods}.")
+    if isinstance(error, WebsocketMismatch):
+        return Problem(
+            "bad_request",
+            "/v1/live takes a WebSocket, and no other route does. A proxy must pass Upgrade on.",
+        )
     if isinstance(error, HTTPException) and error.code == 404:
         return Problem("not_found", "There is no such route. See /openapi.json.")
     if isinstance(error, HTTPException) and (error.code or 500) < 500:

@@ -1,7 +1,8 @@
 """What a worker does: the public verbs, with their errors turned into problems."""
 
 import json
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +14,14 @@ from service.http.problems import Problem
 from service.http.settings import DEFAULT_MODEL, Limits
 from vqa.backends.networks.network import ARCHITECTURES
 from vqa.backends.registry import BUILT_IN, find_backend
+from vqa.face.flow import PATCH
+from vqa.face.geometry import bounds
+from vqa.face.tracker import FaceTracker
 from vqa.measuring.meter import Meter
 from vqa.model.bundle import load_bundle
-from vqa.model.calibration import WAVEFORM
-from vqa.rates.imported import checked_waveform
+from vqa.model.calibration import COLOURS, WAVEFORM
+from vqa.rates.imported import checked_colours, checked_waveform
+from vqa.video import Video
 from vqa.video.picture import TooLargeError
 
 _LOW_LEVEL = 0.5  # one that any calibration supports
@@ -39,7 +44,7 @@ def catalogue(models: dict[str, str | None], backends: list[str]) -> list[dict[s
             except (vqa.ModelError, vqa.BackendError) as error:
                 refusals[backend] = error
         pulse = bundle.calibrations.get(WAVEFORM)
-        if not (usable or pulse):
+        if not (usable or pulse or COLOURS in bundle.calibrations):
             raise vqa.ModelError(
                 f"The model {name!r} is calibrated for {', '.join(bundle.calibrations)}, which is not enabled. "
                 "Enable a backend of it with --backend, or leave the model out."
@@ -67,12 +72,12 @@ def warm_up(models: dict[str, str | None]) -> None:
 
 def run(job: dict[str, Any], limits: Limits, report: Report) -> dict[str, Any]:
     path, options = Path(job["path"]), dict(job["options"])
-    details = options.pop("details", False)
+    details, locate = options.pop("details", False), options.pop("locate", False)
     load_bundle(options["model"])  # a bundle that has gone is the service's fault, unlike a ModelError below
-    try:
+    with as_problems(path):
         if job["verb"] == "pulse":
             report(False)
-            return vqa.measure_pulse(*_waveform(path, limits), **options).to_dict(details=details)
+            return _measure_samples(path, limits, options).to_dict(details=details)
         video = open_limited(
             path,
             limits,
@@ -81,20 +86,37 @@ def run(job: dict[str, Any], limits: Limits, report: Report) -> dict[str, Any]:
             frame_rate_hz=options.pop("frame_rate_hz", None),
         )
         if job["verb"] == "precheck":
-            return vqa.precheck(video, **options).to_dict()
+            check = vqa.precheck(video, **options).to_dict()
+            return check | {"face_box": face_box(video)} if locate else check
         return vqa.measure(video, **options).to_dict(details=details)
+
+
+@contextmanager
+def as_problems(upload: Path | None = None) -> Iterator[None]:
+    try:
+        yield
     except TooLargeError as error:
         raise Problem("too_large", str(error)) from None
     except vqa.VideoError as error:
-        raise Problem("unreadable_video", str(error).replace(repr(str(path)), "The upload")) from None
+        raise Problem("unreadable_video", str(error).replace(repr(str(upload)), "The upload")) from None
     except (vqa.ParameterError, vqa.ModelError) as error:
         raise Problem("invalid_parameter", str(error)) from None
 
 
-def _waveform(path: Path, limits: Limits) -> tuple[np.ndarray, np.ndarray]:
+def face_box(video: Video) -> list[float] | None:
+    """Left, top, right and bottom, as shares of the first frame."""
+    frame = next(iter(video))
+    sighting = FaceTracker().track(frame) if min(frame.width, frame.height) >= 16 else None
+    if sighting is None:
+        return None
+    return np.divide(bounds(sighting.matrix, PATCH), [frame.width, frame.height] * 2).round(4).tolist()
+
+
+def _measure_samples(path: Path, limits: Limits, options: dict[str, Any]) -> vqa.Measurement:
     body = json.loads(path.read_bytes())
-    pulse, times_s = checked_waveform(body["pulse"], body["times_s"])
+    rgb, times_s = body.get("rgb"), body["times_s"]
+    values, times_s = checked_colours(rgb, times_s) if rgb else checked_waveform(body["pulse"], times_s)
     if times_s[-1] - times_s[0] > limits.pulse_duration_s:
         message = f"The waveform is longer than the limit of {limits.pulse_duration_s:g} s. Send it in parts."
         raise Problem("too_large", message)
-    return pulse, times_s
+    return (vqa.measure_rgb if rgb else vqa.measure_pulse)(values, times_s, **options)

@@ -23,7 +23,7 @@ def open_limited(
         # Refuse without decoding. A header would be quicker, but it can be wrong, and a browser's has no length.
         with closing(cast(Generator[float], file.packet_times_s())) as times_s:
             for count, time_s in enumerate(times_s, 1):
-                _check(count, time_s, limits)
+                check_length(count, time_s, limits)
                 report(True)
     source = file.video() if file else open_picture(path, limits.pixels)
 
@@ -31,7 +31,7 @@ def open_limited(
         try:
             with closing(cast(Generator[Frame], source.read(video))) as frames:
                 for count, frame in enumerate(frames, 1):
-                    _check(count, frame.time_s, limits)
+                    check_length(count, frame.time_s, limits)
                     report(True)
                     yield frame
         finally:
@@ -40,7 +40,7 @@ def open_limited(
     return Video(read, source.duration_s)
 
 
-def _check(frames: int, duration_s: float, limits: Limits) -> None:
+def check_length(frames: int, duration_s: float, limits: Limits) -> None:
     if duration_s > limits.duration_s:
         raise TooLargeError(
             f"The video is longer than the limit of {limits.duration_s:g} s. Send a part of it."

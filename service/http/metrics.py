@@ -47,6 +47,7 @@ class Metrics:
         yield GaugeMetricFamily("vqa_workers", "Workers that are alive.", counts["workers"])
         yield GaugeMetricFamily("vqa_requests_running", "Requests being analysed.", counts["running"])
         yield GaugeMetricFamily("vqa_requests_waiting", "Requests waiting for a worker.", counts["waiting"])
+        yield GaugeMetricFamily("vqa_streams", "Live streams that are open.", counts["streams"])
         yield CounterMetricFamily(
             "vqa_worker_restarts", "Workers that died or were ended.", counts["restarts"]
         )

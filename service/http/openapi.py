@@ -4,6 +4,7 @@ import math
 from importlib.metadata import version
 from typing import Any
 
+from service import fhir
 from service.http import options, problems
 from service.http.access import KEY_HEADER
 from service.http.schemas import SCHEMAS, Schema, ref
@@ -31,6 +32,10 @@ def openapi_document(settings: Settings, catalogue: list[dict[str, Any]]) -> Sch
         _properties(kind, enabled)
         for kind in (options.MeasureOptions, options.PrecheckOptions, options.PulseOptions, options.PulseBody)
     )
+    samples = [
+        _closed({name: item for name, item in pulse_body.items() if name != other}, own, "times_s")["schema"]
+        for own, other in (("pulse", "rgb"), ("rgb", "pulse"))
+    ]
     guarded = {
         "/v1/measure": _post(
             "measure", "The heart rate in a face video.", "Measurement", measure, _upload(measure)
@@ -44,10 +49,10 @@ def openapi_document(settings: Settings, catalogue: list[dict[str, Any]]) -> Sch
         ),
         "/v1/pulse": _post(
             "pulse",
-            "The heart rate in another tool's waveform.",
+            "The heart rate in another tool's waveform or skin colours.",
             "Measurement",
             pulse,
-            {"application/json": _closed(pulse_body, "pulse", "times_s") | {"example": _EXAMPLE_WAVE}},
+            {"application/json": {"schema": {"oneOf": samples}, "example": _EXAMPLE_WAVE}},
         ),
         "/v1/backends": _get(
             "backends", "The enabled models and backends, and the limits.", _json("Backends")
@@ -69,6 +74,14 @@ def openapi_document(settings: Settings, catalogue: list[dict[str, Any]]) -> Sch
             "description": "Heart rate from face video, and how far to trust it. Not a medical device.",
         },
         "paths": guarded | {"/healthz": health},
+        # OpenAPI has no words of its own for a WebSocket.
+        "x-websockets": {
+            "/v1/live": {
+                "description": "Send a streamable video as binary messages, and the text 'end' when it is done.",
+                "parameters": _parameters(_properties(options.LiveOptions, enabled)),
+                "messages": {"anyOf": [ref("LiveMessage"), ref("Problem")]},
+            }
+        },
         "components": components,
     }
 
@@ -108,12 +121,15 @@ def _get(name: str, summary: str, content: Schema, *statuses: int) -> Schema:
 
 
 def _post(name: str, summary: str, answer: str, query: dict[str, Schema], content: Schema) -> Schema:
-    operation = _get(name, summary, _json(answer), *_POST_STATUSES)["get"]
+    as_fhir = {fhir.MEDIA_TYPE: {"schema": ref("Observation")}} if "format" in query else {}
+    operation = _get(name, summary, _json(answer) | as_fhir, *_POST_STATUSES)["get"]
     operation["description"] = "Give each option once: in the query, or in the form or JSON."
-    operation["parameters"] = [
-        {"name": key, "in": "query", "schema": schema} for key, schema in query.items()
-    ]
+    operation["parameters"] = _parameters(query)
     return {"post": operation | {"requestBody": {"required": True, "content": content}}}
+
+
+def _parameters(query: dict[str, Schema]) -> list[Schema]:
+    return [{"name": key, "in": "query", "schema": schema} for key, schema in query.items()]
 
 
 def _problems(*statuses: int) -> Schema:

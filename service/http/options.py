@@ -1,7 +1,7 @@
 """What a request may ask for. The OpenAPI document is made from these same classes."""
 
 from collections.abc import Iterable, Sequence
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
@@ -41,6 +41,7 @@ class PrecheckOptions(VideoOptions):
     first_s: float | None = Field(
         None, gt=0, allow_inf_nan=False, description="Check only the first seconds, as a preview."
     )
+    locate: _Flag = Field(False, description="Add face_box, the face's place in the first frame.")
 
 
 class PulseOptions(Options):
@@ -51,20 +52,37 @@ class PulseOptions(Options):
         5.0, gt=0, allow_inf_nan=False, description="A reading is ok if its interval reaches no further."
     )
     details: _Flag = Field(False, description="Add the waveform and each window's quality.")
+    format: Literal["json", "fhir"] = Field("json", description="fhir gives a FHIR R4 Observation.")
 
 
-class MeasureOptions(VideoOptions, PulseOptions):
+class BackendOptions(PulseOptions):
     backend: str | None = Field(None, description="A backend that the operator enabled.")
+
+
+class MeasureOptions(VideoOptions, BackendOptions):
+    pass
+
+
+class LiveOptions(BackendOptions):
+    stop: Literal["sure", "never"] = Field("sure", description="never goes on until the client ends.")
 
 
 class PulseBody(PulseOptions):
     model_config = ConfigDict(strict=True)
 
-    pulse: list[float | None] = Field(
+    pulse: list[float | None] | None = Field(
+        None,
         min_length=2,
         max_length=_MOST_SAMPLES,
         fail_fast=True,
         description="Any scale or sign. null is a gap.",
+    )
+    rgb: list[Annotated[list[float | None], Field(min_length=3, max_length=3)]] | None = Field(
+        None,
+        min_length=2,
+        max_length=_MOST_SAMPLES,
+        fail_fast=True,
+        description="In place of pulse: each frame's mean skin colour. null is a gap.",
     )
     times_s: list[float] = Field(
         min_length=2, max_length=_MOST_SAMPLES, fail_fast=True, description="Each sample's time, rising."
@@ -93,7 +111,9 @@ def pulse_body_options(body: bytes) -> list[tuple[str, Any]]:
         parsed = PulseBody.model_validate_json(body)
     except ValidationError as error:
         raise _problem(PulseBody, error) from None
-    return list(parsed.model_dump(exclude={"pulse", "times_s"}, exclude_unset=True).items())
+    if (parsed.pulse is None) == (parsed.rgb is None):
+        raise Problem("invalid_parameter", "Give either 'pulse' or 'rgb', with 'times_s'.")
+    return list(parsed.model_dump(exclude={"pulse", "rgb", "times_s"}, exclude_unset=True).items())
 
 
 def check_enabled(what: str, name: str, enabled: Sequence[str]) -> None:
@@ -111,5 +131,5 @@ def _problem(kind: type[Options], error: ValidationError) -> Problem:
     if first["type"] == "extra_forbidden":
         return Problem("invalid_parameter", f"Unknown option {name!r}. Use: {', '.join(kind.model_fields)}.")
     reason = first["msg"].removeprefix("Value error, ")
-    code = "too_large" if first["type"] == "too_long" else "invalid_parameter"
+    code = "too_large" if first["type"] == "too_long" and len(first["loc"]) == 1 else "invalid_parameter"
     return Problem(code, f"{name!r} cannot be used: {reason[0].lower()}{reason[1:]}.")

@@ -1,17 +1,20 @@
-"""Warm worker processes, one job each at a time. One that dies or hangs is replaced."""
+"""Warm worker processes, each with one job at a time and several streams. One that dies or hangs is replaced."""
 
+import itertools
 import json
 import logging
+import math
 import os
 import queue
 import signal
+import socket
 import subprocess
 import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from typing import Any
 
@@ -43,10 +46,14 @@ class Worker:
         )
         self.killed = False
         self._replies: queue.SimpleQueue[Message] = queue.SimpleQueue()
+        self.lanes: dict[int, Lane] = {}
+        # A thread does the writing, so that a frozen worker cannot block those who would end it.
+        self._outbox: queue.SimpleQueue[Message | None] = queue.SimpleQueue()
         self._reader = threading.Thread(target=self._read, daemon=True)
         self._reader.start()
+        threading.Thread(target=self._write, daemon=True).start()
         limits = asdict(settings.limits)
-        self._send({"models": settings.models, "backends": settings.backends, "limits": limits, "warm": warm})
+        self.send({"models": settings.models, "backends": settings.backends, "limits": limits, "warm": warm})
         greeting = self._receive(_START_S) or {}
         if "catalogue" not in greeting:
             self.kill()
@@ -60,16 +67,30 @@ class Worker:
         assert self.process.stdout
         with self.process.stdout as lines, suppress(ValueError):  # the last line may be cut off
             for line in lines:
-                self._replies.put(json.loads(line))
+                self._deliver(json.loads(line))
                 del line  # it holds a reading
         self.kill()
+        self._outbox.put(None)
         self._replies.put({})
+        for lane in list(self.lanes.values()):
+            lane.deliver({})
 
-    def _send(self, message: Message) -> None:
+    def _deliver(self, reply: Message) -> None:
+        if "stream" not in reply:
+            self._replies.put(reply)
+        elif lane := self.lanes.get(reply.pop("stream")):
+            lane.deliver(reply)
+
+    def send(self, message: Message) -> None:
+        self._outbox.put(message)
+
+    def _write(self) -> None:
         assert self.process.stdin
-        with suppress(OSError, ValueError):  # its death shows in the replies
-            self.process.stdin.write(json.dumps(message).encode() + b"\n")
-            self.process.stdin.flush()
+        with suppress(OSError), self.process.stdin as pipe:  # its death shows in the replies
+            while message := self._outbox.get():
+                pipe.write(json.dumps(message).encode() + b"\n")
+                pipe.flush()
+                del message  # it holds video
 
     def _receive(self, timeout_s: float) -> Message | None:
         """None for no news, and an empty message once the process has died."""
@@ -79,7 +100,7 @@ class Worker:
             return None
 
     def run(self, job: Message, limits: Limits, client_left: Callable[[], bool]) -> Message:
-        self._send(job)
+        self.send(job)
         start_s = heard_s = time.monotonic()
         decoding, cancelled = True, False
         while (reply := self._receive(_POLL_S)) is None or "decoding" in reply:
@@ -96,7 +117,7 @@ class Worker:
                 self.kill()
                 raise Problem("processing_timeout", "The decoder got stuck. Convert the video to H.264.")
             if not cancelled and (cancelled := client_left()):
-                self._send({"cancel": True})
+                self.send({"cancel": True})
         if "problem" in reply:
             raise Problem(*reply["problem"])
         if "fault" in reply:
@@ -120,10 +141,37 @@ class Worker:
     def join(self) -> int:
         """Wait for its end, and give the exit status."""
         self._reader.join()
-        assert self.process.stdin
-        with suppress(OSError):
-            self.process.stdin.close()
         return self.process.wait()
+
+
+class Lane:
+    """One stream's line to its worker. `bell` is readable when replies wait; an empty one means the worker died."""
+
+    def __init__(self, worker: Worker, number: int) -> None:
+        self.worker, self.number = worker, number
+        self._replies: deque[Message] = deque()
+        self.bell, self._rope = socket.socketpair()
+        self.bell.setblocking(False)
+        self._rope.setblocking(False)
+
+    def send(self, **message: Any) -> None:
+        self.worker.send({"stream": self.number, **message})
+
+    def deliver(self, reply: Message) -> None:
+        self._replies.append(reply)
+        with suppress(OSError):  # it is ringing already, or the stream is over
+            self._rope.send(b".")
+
+    def replies(self) -> Iterator[Message]:
+        with suppress(BlockingIOError):
+            self.bell.recv(4096)
+        while self._replies:
+            yield self._replies.popleft()
+
+    def close(self) -> None:
+        self.send(drop=True)
+        self.bell.close()
+        self._rope.close()
 
 
 def read_catalogue(settings: Settings) -> list[Message]:
@@ -143,6 +191,7 @@ class Pool:
         self._waiting: deque[object] = deque()
         self._running = self._restarts = 0
         self._failing = self._closed = False
+        self._stream_numbers = itertools.count()
         for _ in range(settings.workers):
             threading.Thread(target=self._keep_worker, daemon=True).start()
 
@@ -216,10 +265,40 @@ class Pool:
                         raise busy()
                     self._changed.wait(_POLL_S)
                 self._running += 1
-                return self._idle.pop(0)
+                worker = min(self._idle, key=lambda idle: len(idle.lanes))
+                self._idle.remove(worker)
+                return worker
             finally:
                 self._waiting.remove(ticket)
                 self._changed.notify_all()
+
+    @contextmanager
+    def lane(self, options: Message) -> Iterator[Lane]:
+        """A stream never waits for a place: its video would pile up meanwhile."""
+        with self._changed:
+            self.check_health()
+            most = self._settings.streams
+            # While a worker is being replaced, the others do not take on its share.
+            share = math.ceil(most / self._settings.workers)
+            free = [worker for worker in self._workers if len(worker.lanes) < share and not worker.killed]
+            if not free or self._streams() >= most:
+                raise Problem(
+                    "busy", "The service has no room for another stream. Try again in a few seconds."
+                )
+            worker = min(free, key=lambda other: (len(other.lanes), other not in self._idle))
+            lane = Lane(worker, next(self._stream_numbers))
+            worker.lanes[lane.number] = lane
+        try:
+            if worker.killed:  # just now, and perhaps before it knew of this lane
+                lane.deliver({})
+            lane.send(options=options)
+            yield lane
+        finally:
+            del worker.lanes[lane.number]
+            lane.close()
+
+    def _streams(self) -> int:
+        return sum(len(worker.lanes) for worker in self._workers)
 
     def counts(self) -> dict[str, int]:
         with self._changed:
@@ -227,6 +306,7 @@ class Pool:
                 "workers": len(self._workers),
                 "running": self._running,
                 "waiting": len(self._waiting),
+                "streams": self._streams(),
                 "restarts": self._restarts,
             }
 

@@ -12,6 +12,7 @@ RETRY_AFTER_S = 5
 CODES = {
     "bad_request": (400, "The request is malformed, empty or cut off."),
     "unauthorized": (401, "The API key is missing or wrong."),
+    "forbidden_origin": (403, "A page of this site may not open a stream."),
     "not_found": (404, "There is no such route."),
     "method_not_allowed": (405, "The route does not take this method."),
     "upload_timeout": (408, "The upload stalled or took too long."),

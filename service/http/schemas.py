@@ -40,6 +40,9 @@ _READING = {
     ),
     "heart_rate_bpm": _or_null(_NUMBER),
     "interval_bpm": _or_null(_PAIR),
+    "plausible_bpm": _said(
+        _or_null(_list(_PAIR)), "The ranges that the rate may lie in, lowest first. interval_bpm spans them."
+    ),
 }
 _ISSUES = _said(_list(ref("Issue")), "What to know or change, the most useful first.")
 
@@ -57,7 +60,27 @@ SCHEMAS = {
         waveform=_said(_or_null(ref("Waveform")), "Only with details."),
         notice=_TEXT,
     ),
+    "LiveMessage": {
+        "allOf": [
+            ref("Measurement"),
+            _object(
+                ("observation",),
+                time_s=_said(_NUMBER, "How far into the stream this was made."),
+                final=_said({"type": "boolean"}, "True for the last one, which is the result."),
+                observation=_said(ref("Observation"), "Only in the last one, with format=fhir."),
+            ),
+        ]
+    },
+    "Observation": _said(
+        _object(resourceType=_TEXT | {"enum": ["Observation"]}),
+        "A FHIR R4 heart-rate Observation: valueQuantity if the reading is ok, and else dataAbsentReason.",
+    ),
     "Precheck": _object(
+        ("face_box",),
+        face_box=_said(
+            _or_null(_list(_NUMBER) | {"minItems": 4, "maxItems": 4}),
+            "Only with locate. Left, top, right and bottom, as shares of the first frame; null without a face.",
+        ),
         format_version=_COUNT,
         verdict=_TEXT | {"enum": ["pass", "warn", "fail"]},
         quality=ref("Quality"),

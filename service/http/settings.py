@@ -9,6 +9,7 @@ from pathlib import Path
 from vqa.errors import ParameterError
 
 DEFAULT_MODEL = "default"
+STREAMS_PER_WORKER = 10
 KEYS_SETTING = "VQA_API_KEYS"
 _NAME = re.compile(r"[A-Za-z0-9][\w.-]*", re.ASCII)
 _ORIGIN = re.compile(r"https?://([a-z0-9.-]+|\[[0-9a-f:]+\])(:\d{1,5})?")
@@ -28,12 +29,16 @@ class Limits:
     wait_s: float = 60  # for a free worker
     pulse_bytes: int = 8_000_000
     pulse_duration_s: float = 3600
+    # A worker holds many streams at once, so each gets less of its memory than an upload does.
+    stream_pixels: int = 4096 * 2160
+    message_bytes: int = 32_000_000
 
 
 @dataclass(frozen=True)
 class Settings:
     workers: int = 1
     queue: int = 4
+    streams: int = STREAMS_PER_WORKER
     # Name to folder. None is the shipped bundle.
     models: dict[str, str | None] = field(default_factory=lambda: {DEFAULT_MODEL: None})
     backends: tuple[str, ...] = ()  # none means the built-in ones
@@ -48,8 +53,8 @@ class Settings:
 
     @property
     def threads(self) -> int:
-        """Uploads cannot take them all, which is what keeps the health check answering."""
-        return self.open_uploads + 128
+        """Uploads and streams cannot take them all, which is what keeps the health check answering."""
+        return self.open_uploads + self.streams + 128
 
 
 def usable_cores() -> int:

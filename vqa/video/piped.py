@@ -55,11 +55,14 @@ def open_piped(chunks: Iterable[bytes], max_pixels: int | None = None) -> Video:
 
 
 def pipe_video(frames: Iterable[tuple[float, Image]], crf: int) -> Iterator[bytes]:
-    """MPEG-TS of H.264 that holds no frame back. The frames are RGB, of one even size."""
+    """MPEG-TS of H.264 that holds no frame back, and has no rhythm of key frames.
+
+    The frames are RGB, of one even size.
+    """
     written: list[bytes] = []
     with av.open(_Sink(written.append), "w", "mpegts", container_options={"flush_packets": "1"}) as container:
         stream = container.add_stream(
-            "libx264", 30, {"crf": str(crf), "preset": "veryfast", "tune": "zerolatency"}
+            "libx264", 30, {"crf": str(crf), "preset": "veryfast", "tune": "zerolatency", "g": "100000"}
         )
         stream.time_base = stream.codec_context.time_base = _TIME_BASE
         stream.codec_context.colorspace, stream.codec_context.color_range = _BT601, _LIMITED_RANGE

@@ -19,6 +19,10 @@ def command(
     queue: Annotated[
         int | None, typer.Option(min=0, help="Requests that may wait; more get 503. Default: 4 per worker.")
     ] = None,
+    max_streams: Annotated[
+        int | None,
+        typer.Option(min=0, help="Live streams at once; more are refused. Default: 10 per worker."),
+    ] = None,
     model: Annotated[
         list[str] | None, typer.Option(help="DIR replaces the shipped bundle; NAME=DIR adds one. Repeatable.")
     ] = None,
@@ -38,7 +42,7 @@ def command(
     max_frames: Annotated[int, typer.Option(min=1, help="The most frames in a video.")] = Limits.frames,
     max_processing_s: Annotated[float, typer.Option(help="The longest analysis.")] = Limits.processing_s,
 ) -> None:
-    """Serve the HTTP API, and a page that guides a recording."""
+    """Serve the HTTP API, and a page that guides a live measurement."""
     from service.http.server import serve
 
     limits = Limits(
@@ -52,6 +56,7 @@ def command(
     chosen = settings.Settings(
         workers=workers,
         queue=_QUEUE_PER_WORKER * workers if queue is None else queue,
+        streams=settings.STREAMS_PER_WORKER * workers if max_streams is None else max_streams,
         models=settings.parse_models(model or []),
         backends=tuple(backend or ()),
         api_keys=settings.read_api_keys(api_key_file),

@@ -1,8 +1,16 @@
-"""Headless Chromium whose camera shows a simulated face."""
+"""Headless browsers whose camera shows a simulated face."""
 
+import json
 import os
+import queue
 import shutil
+import signal
+import subprocess
+import threading
 from contextlib import contextmanager
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
 
 import av
 
@@ -11,6 +19,23 @@ from tests.clips import frames
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 _OFFLINE = """--disable-gpu --disable-quic --no-first-run --disable-background-networking
 --disable-component-update --disable-sync""".split()  # noqa: SIM905
+FIREFOX = shutil.which("firefox-esr") or shutil.which("firefox")
+_FIREFOX_OFFLINE = {
+    "network.dns.disabled": True,  # so no host but 127.0.0.1 can be reached
+    "network.proxy.type": 0,
+    "network.trr.mode": 5,
+    "services.settings.server": "data:,#remote-settings-dummy/v1",
+    "browser.region.network.url": "",
+    "browser.startup.homepage_override.mstone": "ignore",
+} | dict.fromkeys(
+    """app.normandy.enabled app.update.enabled browser.aboutwelcome.enabled browser.newtabpage.enabled
+    browser.preonboarding.enabled browser.safebrowsing.downloads.enabled browser.safebrowsing.malware.enabled
+    browser.safebrowsing.phishing.enabled browser.shell.checkDefaultBrowser datareporting.healthreport.uploadEnabled
+    datareporting.policy.dataSubmissionEnabled dom.ipc.processPrelaunch.enabled dom.push.connection.enabled
+    extensions.getAddons.cache.enabled extensions.update.enabled media.gmp-manager.updateEnabled
+    network.captive-portal-service.enabled network.connectivity-service.enabled toolkit.telemetry.enabled""".split(),  # noqa: SIM905
+    False,
+)
 
 
 def write_camera_file(path, pairs=None):
@@ -26,10 +51,11 @@ def write_camera_file(path, pairs=None):
 
 
 @contextmanager
-def chromium(camera_file):
+def chromium(camera_file=None):
     from playwright.sync_api import sync_playwright
 
-    camera = ["--use-fake-device-for-media-stream", f"--use-file-for-fake-video-capture={camera_file}"]
+    camera = ["--use-fake-device-for-media-stream"]
+    camera += [f"--use-file-for-fake-video-capture={camera_file}"] if camera_file else []
     with sync_playwright() as playwright:
         # Chromium cannot use its sandbox as root.
         browser = playwright.chromium.launch(
@@ -37,3 +63,47 @@ def chromium(camera_file):
         )
         yield browser
         browser.close()
+
+
+@contextmanager
+def firefox(profile, address):
+    """With no driver: the page at `address` runs by itself, and reports to its own site."""
+    profile.mkdir()
+    lines = (
+        f"user_pref({json.dumps(name)}, {json.dumps(value)});\n" for name, value in _FIREFOX_OFFLINE.items()
+    )
+    (profile / "user.js").write_text("".join(lines))
+    process = subprocess.Popen(
+        [FIREFOX, "--headless", "--no-remote", "--profile", profile, address],
+        # The first lets the settings' server be switched off.
+        env=os.environ
+        | {"MOZ_REMOTE_SETTINGS_DEVTOOLS": "1", "MOZ_CRASHREPORTER_DISABLE": "1", "HOME": str(profile)},
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    )
+    try:
+        yield
+    finally:
+        os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+
+@contextmanager
+def other_site(folder):
+    """Serves `folder` on a port of its own. Gives the origin, and a queue of the JSON that pages post to it."""
+    reports = queue.SimpleQueue()
+
+    class Handler(SimpleHTTPRequestHandler):
+        def do_POST(self):
+            reports.put(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(204)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=folder)) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield SimpleNamespace(origin=f"http://127.0.0.1:{server.server_port}", folder=folder, reports=reports)
+        server.shutdown()

@@ -4,6 +4,7 @@ import cv2
 import pytest
 
 from tests.clips import frames
+from tests.test_service.test_http.browsing import other_site
 from tests.test_service.test_http.running import running, wait_for
 from vqa.model.bundle import DEFAULT_BUNDLE
 
@@ -11,13 +12,19 @@ FAULTY = "tests.test_service.test_http.faulty"
 
 
 @pytest.fixture(scope="session")
-def shared_service(tmp_path_factory, pytestconfig):
+def site(tmp_path_factory):
+    with other_site(tmp_path_factory.mktemp("site")) as started:
+        yield started
+
+
+@pytest.fixture(scope="session")
+def shared_service(tmp_path_factory, pytestconfig, site):
     """One for most tests, since a start takes seconds: one worker, one place to wait, a key, small limits."""
     if sys.platform != "linux":
         pytest.skip("these tests watch the service through /proc")
-    arguments = ["--workers", 1, "--queue", 1, "--cors-origin", "https://Clinic.example/"]
+    arguments = ["--workers", 1, "--queue", 1, "--max-streams", 3, "--cors-origin", "https://Clinic.example/"]
     arguments += ["--max-upload-mb", 40, "--max-duration-s", 60, "--max-frames", 900, "--max-pixels", 500_000]
-    arguments += ["--model", f"second={DEFAULT_BUNDLE}"]
+    arguments += ["--model", f"second={DEFAULT_BUNDLE}", "--cors-origin", site.origin]
     for backend in ("fusion", "pos", f"{FAULTY}:crash", f"{FAULTY}:blurt"):
         arguments += ["--backend", backend]
     environment = {"PYTHONPATH": str(pytestconfig.rootpath)}

@@ -176,3 +176,18 @@ def test_schemathesis_confirms_the_document(service, tmp_path):
     command += ["--exclude-checks", "positive_data_acceptance"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
     assert done.returncode == 0 and "Tested: 6" in done.stdout, done.stdout + done.stderr
+
+
+def test_a_result_as_fhir(service):
+    times_s = np.arange(450) / 30
+    answer = service.post(
+        "/v1/pulse?format=fhir", {"pulse": np.sin(8 * times_s).tolist(), "times_s": times_s.tolist()}
+    )
+    assert answer.headers["Content-Type"] == "application/fhir+json"
+    assert answer.json["valueQuantity"]["value"] == pytest.approx(8 * 60 / (2 * np.pi), abs=0.5)
+
+
+def test_a_precheck_can_say_where_the_face_is(service, face_picture, faceless_video):
+    left, top, right, bottom = service.post("/v1/precheck?locate=true", face_picture).json["face_box"]
+    assert (right - left, (left + right) / 2) == pytest.approx((0.5, 0.5), abs=0.12) and 0 < top < bottom < 1
+    assert service.post("/v1/precheck?locate=true&first_s=0.1", faceless_video).json["face_box"] is None
