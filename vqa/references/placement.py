@@ -24,6 +24,8 @@ _LEAST_COVER, _CLEAR_LEAD = 0.5, 0.2
 _MARGIN_S = 15.0
 # Further apart than this, a log's readings say little of the time between them.
 _SPARSE_S, _NEAR_S = 60.0, 5.0
+# Two clocks that agree this well were both set, so the recordings really did not overlap.
+_NEAR_MISS_S = 300.0
 _UNKNOWN_DURATION_S = 3600.0
 
 
@@ -52,11 +54,13 @@ def placed_by_clock(reference: Reference, video: VideoClock) -> Reference:
     """The part around the video. Raises where the clocks are ambiguous, or a stated start misses the reference."""
     if reference.start is None or reference.span_s is None:
         return reference
-    readings: list[_Reading] = []
-    for zones_s in _likely_zones_s(reference, video):
-        readings = readings or _readings(reference, video, zones_s)
+    tried = [_readings(reference, video, zones_s) for zones_s in _likely_zones_s(reference, video)]
+    readings = next(
+        filter(None, ([each for each in group if each.cover >= _LEAST_COVER] for group in tried)), []
+    )
     if not readings:
-        return _unplaced(reference, video)
+        miss_s = -max(each.cover for group in tried for each in group) * (video.duration_s or 1.0)
+        return _unplaced(reference, video, miss_s)
     best = max(readings, key=lambda reading: reading.cover)
     rivals = [each for each in readings if each.cover >= best.cover - _CLEAR_LEAD]
     if any(abs(rival.offset_s - best.offset_s) > 1 for rival in rivals):
@@ -93,7 +97,7 @@ def _likely_zones_s(reference: Reference, video: VideoClock) -> list[tuple[float
 
 
 def _readings(reference: Reference, video: VideoClock, zones_s: tuple[float | None, ...]) -> list[_Reading]:
-    """Those under which the reference covers enough of the video."""
+    """Where the reference misses the video, its cover is negative."""
     assert reference.start and reference.span_s
     start, (first_s, last_s), duration_s = reference.start, reference.span_s, video.duration_s or 1.0
     found = []
@@ -105,8 +109,7 @@ def _readings(reference: Reference, video: VideoClock, zones_s: tuple[float | No
         is_dated = start.has_date and video.stamp.has_date
         for each_s in [offset_s] if is_dated else [offset_s % DAY_S - days * DAY_S for days in range(3)]:
             cover = (min(last_s + each_s, duration_s) - max(first_s + each_s, 0)) / duration_s
-            if cover >= _LEAST_COVER:
-                found.append(_Reading(each_s, mark, zone_s, cover))
+            found.append(_Reading(each_s, mark, zone_s, cover))
     return found
 
 
@@ -114,7 +117,7 @@ def _utc_s(shown_s: float, moment: Moment, zone_s: float | None) -> float:
     return shown_s - ((zone_s or 0) if moment.utc_offset_s is None else moment.utc_offset_s)
 
 
-def _unplaced(reference: Reference, video: VideoClock) -> Reference:
+def _unplaced(reference: Reference, video: VideoClock, miss_s: float) -> Reference:
     assert reference.start and reference.span_s
     first, last = (reference.start.later(time_s) for time_s in reference.span_s)
     runs = f"the reference, which runs from {first} to {last}"
@@ -122,6 +125,11 @@ def _unplaced(reference: Reference, video: VideoClock) -> Reference:
         raise DatasetError(
             f"From its start_time, {video.stamp}, most of the video lies outside {runs}."
             " Check the start_time, its zone, and that the reference is this video's."
+        )
+    if len(video.marks) == 1 and miss_s < _NEAR_MISS_S:
+        raise DatasetError(
+            f"By its creation time, {video.stamp}, most of the video lies outside {runs}. Start the sensor before"
+            " the camera and stop it after. If a clock was wrong, give reference_offset_s in a manifest."
         )
     # An editor or converter stamps the time of its own work, and a sensor's clock may never have been set.
     note = (

@@ -84,6 +84,7 @@ def test_a_sensor_that_started_early_is_aligned(tmp_path, tags, options, by):
             {"start_time": "2024-03-04 10:30:00"},
             "outside the reference, which runs from 2024-03-04 09:29:20",
         ),
+        (IPHONE, {"seconds": range(-40, -29)}, "Start the sensor before the camera"),
         ({}, {"start_time": "early"}, "not a time"),
         (ANDROID, {"time_zone": "Mars/Olympus"}, "Europe/Berlin"),
         (ANDROID, {"camera_stamps": "middle"}, "start or end"),
