@@ -60,8 +60,9 @@ def cancelled(colours: Array, nuisances: Array, restraints: Array, mix: Array = 
     used = np.isfinite(restraints)
     nuisances, cleaned = nuisances[:, used], colours
     products, shared = nuisances.T @ nuisances, nuisances.T @ colours
+    least = 1e-12 * np.trace(products) + 1e-18  # in grey video the three colours of the background are one
     for _ in range(2):  # the restraint is set by what is left, so a large nuisance is removed fully
-        restraint = np.diag(restraints[used] * ((cleaned @ mix) ** 2).sum() + 1e-18)
+        restraint = np.diag(restraints[used] * ((cleaned @ mix) ** 2).sum() + least)
         cleaned = colours - nuisances @ np.linalg.solve(products + restraint, shared)
     return cleaned
 
