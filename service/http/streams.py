@@ -80,7 +80,8 @@ class _Stream:
         gc.collect()  # frames that are caught in reference cycles
 
     def _measure(self, details: bool, options: dict[str, Any]) -> None:
-        follower = self._analyst.submit(make_follower, **options).result()
+        # Reading two more windows every second would halve the streams that a core carries.
+        follower = self._analyst.submit(make_follower, **options, supports=0).result()
 
         def tell(result: Measurement) -> None:
             about = {"time_s": round(self._time_s, 3), "final": follower.final is not None}

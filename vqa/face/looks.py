@@ -41,5 +41,6 @@ def _average() -> Array:
 
 
 def _unit(values: Array) -> Array:
-    centred = values.ravel() - values.mean()
-    return centred / (np.sqrt(centred @ centred) + 1e-9)
+    flat = values.ravel()
+    centred = flat - flat.sum() / flat.size
+    return centred / (float(centred.dot(centred)) ** 0.5 + 1e-9)

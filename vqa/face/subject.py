@@ -93,13 +93,13 @@ class Subject:
         return chosen
 
     def _still_alone(self, frame: Frame, glance: Array, face: Detection) -> bool:
-        """Nobody can have come in if nothing has changed but the face. That spares the detector."""
+        """Nobody can have come in if nothing has changed but the head. That spares the detector."""
         if self._empty_room is None or frame.time_s - self._empty_room[0] > _LONGEST_UNSEEN_S:
             return False
         change = cv2.absdiff(glance, self._empty_room[1])
         cells = _GLANCE_SIDE / np.array([frame.width, frame.height])
         (left, top), (right, bottom) = (
-            np.rint((face.centre + side * face.width_px) * cells).clip(0).astype(int) for side in (-0.7, 0.7)
+            np.rint((face.centre + side * face.width_px) * cells).clip(0).astype(int) for side in (-0.9, 0.9)
         )
         change[top:bottom, left:right] = 0
         return bool(change.max() < _GLANCE_CHANGE * min(glance.mean() / 100, 1))

@@ -12,7 +12,7 @@ from vqa.measuring.meter import NO_PULSE, Meter, ModelPath
 from vqa.model.stopping import LOOK_LEVEL, LOOK_TOLERANCE_BPM, StopRule
 from vqa.results import Issue, Measurement, Status, Window
 from vqa.scan import Scan, Scanner
-from vqa.signals.windows import HOP_S, WINDOW_S
+from vqa.signals.windows import HOP_S, MIN_DURATION_S, WINDOW_S
 from vqa.video import Frame, Video
 
 Stop = Literal["never", "sure"]
@@ -26,12 +26,18 @@ _NO_RULE = Issue(
 
 
 def make_follower(
-    stop: Stop, backend: str | Backend | None, confidence_level: float, model: ModelPath, tolerance_bpm: float
+    stop: Stop,
+    backend: str | Backend | None,
+    confidence_level: float,
+    model: ModelPath,
+    tolerance_bpm: float,
+    supports: int = 2,
 ) -> "Follower":
+    """`supports` is how many earlier windows help to choose the latest one's rate, if it never stops."""
     check_option("stop", stop, get_args(Stop))
     meter = Meter(backend, confidence_level, model, tolerance_bpm)
     if stop == "never":
-        return Rolling(meter)
+        return Rolling(meter, supports)
     stopping = meter.intervals.calibration.stopping
     if rule := stopping and stopping.rule(confidence_level, tolerance_bpm):
         return UntilSure(
@@ -90,11 +96,15 @@ class Rolling(Follower):
 
     span_s = WINDOW_S + 2 * HOP_S
 
+    def __init__(self, meter: Meter, supports: int) -> None:
+        super().__init__(meter)
+        self._supports = supports
+
     def _result(self, scan: Scan, *, last: bool) -> Measurement:
         if last:
             return self.meter.measure(scan.between(scan.end_s - self.span_s, math.inf))
-        # Up to two windows support the latest. Whole hops back from now, so that it ends with the last frame.
-        hops = min(2, max(0, math.floor((scan.end_s - scan.start_s - WINDOW_S) / HOP_S)))
+        # Whole hops back from now, so that it ends with the last frame.
+        hops = min(self._supports, max(0, math.floor((scan.end_s - scan.start_s - WINDOW_S) / HOP_S)))
         scan = scan.between(scan.end_s - WINDOW_S - hops * HOP_S, math.inf)
         result = self.meter.measure(scan, advice_s=ADVICE_S)
         window = result.windows[-1] if result.windows else None
@@ -115,6 +125,8 @@ class Rolling(Follower):
 class _Ending(Follower):
     """One measurement. Until it ends, a result is never `ok`: whoever stopped there would void its promise."""
 
+    remarks: tuple[Issue, ...] = ()
+
     def restart(self) -> None:
         super().restart()
         self._course = Course(self.meter)
@@ -124,17 +136,17 @@ class _Ending(Follower):
         course.advance(scan, self._second, last=last)
         result, ends = self._judged(course.latest, last=last)
         if ends:
-            if course.hopeless:  # what is wrong now is why it gives up
-                causes = {issue.code: issue for issue in course.advice.issues}
-                others = (issue for issue in result.issues if issue.code not in causes)
-                result = replace(result, issues=(*causes.values(), *others))
+            if result.status != "ok":
+                result = replace(result, issues=course.explained())
+            result = replace(result, issues=(*result.issues, *self.remarks))
         else:
             was_read = any(window.quality for window in result.windows)
             status: Status = "no_reading" if result.status == "no_reading" else "uncertain"
             result = replace(
                 result, status=status, issues=_live_issues(course.advice.issues, status, was_read=was_read)
             )
-        start_s, end_s = course.span_s
+        # Too early for any reading, a result is of all the video so far.
+        start_s, end_s = course.span_s if self._second >= MIN_DURATION_S else (scan.start_s, scan.end_s)
         window = Window(
             round(start_s, 2),
             round(end_s, 2),
@@ -173,9 +185,11 @@ class UntilSure(_Ending):
 class FixedLength(_Ending):
     """Without a calibrated rule. A length that is set beforehand keeps the ordinary calibration's promise."""
 
+    remarks = (_NO_RULE,)
+
     def _judged(self, look: Measurement, *, last: bool) -> tuple[Measurement, bool]:
         ends = last or self._second >= FIXED_S or self._course.hopeless
-        return replace(look, issues=(*look.issues, _NO_RULE)), ends
+        return look, ends
 
 
 def _live_issues(issues: tuple[Issue, ...], status: Status, *, was_read: bool) -> tuple[Issue, ...]:

@@ -13,14 +13,14 @@ from vqa.measuring.meter import Meter
 from vqa.quality.assess import assess
 from vqa.quality.features import FeatureSource
 from vqa.rates.analysis import Analysis
-from vqa.results import Measurement, Precheck
+from vqa.results import Issue, Measurement, Precheck
 from vqa.scan import Scan
 
 LONGEST_S = 60
 SPAN_S = 30  # a look reads at most the last so many seconds, so a bad start is left behind
 ADVICE_S = 5
 # A second more matters less and less, and a look costs more and more.
-_LOOKS_S = {*range(1, 13), *range(12, 20, 2), *range(20, LONGEST_S + 1, 5)}
+_LOOKS_S = {1, *range(6, 10), *range(10, 20, 2), *range(20, LONGEST_S + 1, 5)}
 _UNUSABLE_S = 10
 _PATIENCE_S, _FRUITLESS_S, _PROMISING_BPM = 30, 15, 20.0
 
@@ -38,14 +38,20 @@ class Course:
         due = any(self._second < look_s <= second for look_s in _LOOKS_S)
         self._second = second
         if looked := due or (last and scan.end_s > self.span_s[1] + 0.5):
-            part = scan.between(scan.end_s - SPAN_S, math.inf)
-            self.latest, self.span_s = self._meter.measure(part), (part.start_s, part.end_s)
+            self._part = part = scan.between(scan.end_s - SPAN_S, math.inf)
+            self.latest, self.span_s = self._meter.measure(part, by_part=False), (part.start_s, part.end_s)
         if reach_bpm(self.latest) <= _PROMISING_BPM:
             self._promising_s = second
         self._scan, self._advice = scan, None
         if self.latest.status != "no_reading" or self.advice.verdict != "fail":
             self._usable_s = second
         return looked
+
+    def explained(self) -> tuple[Issue, ...]:
+        """The latest look's issues in full, with their times. If it gives up, what is wrong now comes first."""
+        now = {issue.code: issue for issue in self.advice.issues} if self.hopeless else {}
+        whole = self._meter.measure(self._part).issues
+        return (*now.values(), *(issue for issue in whole if issue.code not in now))
 
     @property
     def advice(self) -> Precheck:

@@ -161,15 +161,17 @@ class Meter:
     def scan(self, video: Video, progress: Progress | None = None) -> Scan:
         return scan_video(video, segmenter=self.segmenter, extras=self.backend.extras, progress=progress)
 
-    def measure(self, scan: Scan, *, advice_s: float | None = None) -> Measurement:
-        return self.examine(scan, advice_s=advice_s)[0]
+    def measure(self, scan: Scan, *, advice_s: float | None = None, by_part: bool = True) -> Measurement:
+        return self.examine(scan, advice_s=advice_s, by_part=by_part)[0]
 
     @without_blas_pool()
-    def examine(self, scan: Scan, *, advice_s: float | None = None) -> tuple[Measurement, Precheck]:
+    def examine(
+        self, scan: Scan, *, advice_s: float | None = None, by_part: bool = True
+    ) -> tuple[Measurement, Precheck]:
         """With `advice_s`, the issues are those of the last seconds only, as live advice needs."""
         analysis = Analysis(scan, self.bundle.examiner)
         source = FeatureSource(scan, analysis.all_stretches)
-        check = assess(analysis, source, self.bundle.quality)
+        check = assess(analysis, source, self.bundle.quality, by_part=by_part and not advice_s)
         backend, intervals = self._suited_to(check.quality.features)
         signal = analysis.run(backend)
         per_window = [source.between(window.start_s, window.end_s) for window in signal.windows]

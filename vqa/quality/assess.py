@@ -37,11 +37,19 @@ def rate_quality(model: QualityModel, rows: Sequence[Features], *, complete: boo
 
 
 def assess(
-    analysis: Analysis, source: FeatureSource, model: QualityModel, *, complete: bool = True
+    analysis: Analysis,
+    source: FeatureSource,
+    model: QualityModel,
+    *,
+    complete: bool = True,
+    by_part: bool = True,
 ) -> Precheck:
+    """Without `by_part` it is quicker, but misses a problem that lasts only part of the time."""
     features = source.whole()
     (quality,) = rate_quality(model, [features], complete=complete)
-    found = find_issues(analysis, source, features, RULES if model.chance else EARLIER_RULES, complete)
+    found = find_issues(
+        analysis, source, features, RULES if model.chance else EARLIER_RULES, complete, by_part
+    )
     if model.chance is None or quality.reading_chance is None:
         return _earlier_precheck(quality, found)
     # No model is needed to know that a recording without enough of a face will not be read.

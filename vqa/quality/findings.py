@@ -32,11 +32,17 @@ _FAULTS = {
 
 
 def find_issues(
-    analysis: Analysis, source: FeatureSource, features: Features, rules: Sequence[Rule], complete: bool
+    analysis: Analysis,
+    source: FeatureSource,
+    features: Features,
+    rules: Sequence[Rule],
+    complete: bool,
+    by_part: bool = True,
 ) -> list[Found]:
     scan = analysis.scan
     edges_s = np.linspace(scan.start_s, scan.end_s, max(1, round((scan.end_s - scan.start_s) / _PART_S)) + 1)
-    parts = [(span, source.between(*span)) for span in pairwise(edges_s.tolist())] if len(edges_s) > 2 else []
+    spans_s = pairwise(edges_s.tolist()) if by_part and len(edges_s) > 2 else ()
+    parts = [(span, source.between(*span)) for span in spans_s]
     found = _broken_rules(rules, features, parts)
     if features["face_width_px"] is None:
         found.append(

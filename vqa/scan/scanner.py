@@ -27,6 +27,7 @@ _NO_SHOT = 0
 # Tracking fails on every frame of a very bad video; sampling each would only cost time.
 _MIN_SAMPLE_STEP_S = 0.2
 _FACELESS_SAMPLE_STEP_S = 1.0
+_COVERS_STEP_S = 1.0
 
 
 class Scanner:
@@ -44,6 +45,7 @@ class Scanner:
         self._frames = bytearray()  # rows of `FRAME`
         self._samples: deque[dict[str, float]] = deque()
         self._detail: Detail | None = None
+        self._covers: tuple[int, float, dict[str, float]] = (0, -math.inf, {})  # with its shot and time
         self.scenes = SceneReader()
         self._size = (0, 0)
         self._recorders = {name: make_recorder(name) for name in extras}
@@ -106,7 +108,7 @@ class Scanner:
         elif anchor:
             parts = self._segmenter(frame, anchor)
             followed = self._cells.restart(anchor.patch, parts.skin, followed)
-            found = sample_face(anchor, parts) | sample_covers(frame, anchor, parts.face)
+            found = sample_face(anchor, parts) | self._covers_of(frame, anchor, parts.face)
             self._add_sample(frame, scene.image, anchor, found | sample_backdrop(frame, scene.image, anchor))
         for name, recorder in self._recorders.items():
             self._extras[name][-1] = recorder.add(frame, sighting, self._cells.skin)
@@ -115,6 +117,13 @@ class Scanner:
             row["motion"], row["strain"] = sighting.motion, step.strain if step else np.nan
         row["bloodless"] = self._bloodless.add(sighting) * (not jumped)
         row["cells"], row["cell_skin"] = followed, self._cells.skin_share
+
+    def _covers_of(self, frame: Frame, anchor: Anchor, face: Array) -> dict[str, float]:
+        """The costliest sample changes slowly, so a recent one of this shot serves again."""
+        shot, time_s, _ = self._covers
+        if shot != self._shots.number or frame.time_s - time_s >= _COVERS_STEP_S:
+            self._covers = (self._shots.number, frame.time_s, sample_covers(frame, anchor, face))
+        return self._covers[2]
 
     def _add_sample(self, frame: Frame, scene: Image, anchor: Anchor | None, face: dict[str, float]) -> None:
         subject, self._detail = self._tracker.subject, Detail(frame, anchor)

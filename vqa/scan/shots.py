@@ -54,7 +54,7 @@ class Shots:
         if before is not None and not begins:
             followed = glimpse(sighting.step.patch) if sighting.step and sighting.anchor else self._glimpse
             changes = [1 - followed @ before, self._change_within(scene, box), scene.change]
-            begins = self._jumps(time_s, np.nan_to_num(changes, posinf=255))
+            begins = self._jumps(time_s, np.array([0 if math.isnan(it) else min(it, 255) for it in changes]))
         self._scene = scene.image
         if person is None or begins:
             self.number += 1

@@ -66,7 +66,7 @@ def test_it_goes_on_while_more_video_helps(looks, monkeypatch, promising_until_s
     monkeypatch.setattr(Course, "advice", Precheck("pass", None, ()))
     for second in range(1, 99):
         look = widened(looks[-1], 5 if second <= promising_until_s else 40)
-        monkeypatch.setattr(meter, "measure", lambda _, look=look: look)
+        monkeypatch.setattr(meter, "measure", lambda _, look=look, **__: look)
         course.advance(scan, second)
         if course.over:
             break
