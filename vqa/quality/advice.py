@@ -10,9 +10,12 @@ from vqa.quality.metrics import QualityModel
 from vqa.quality.rules import FAILS, RULES
 from vqa.results import Issue, Quality
 
-WEAK_SIGNAL = Issue("weak_signal", "A reading may be hard to get. Move closer, and add steady light.")
+WEAK_SIGNAL = Issue(
+    "weak_signal",
+    "Nothing is clearly wrong, but the pulse may be faint. It can help to move closer and add light.",
+)
 _LEAST_GAIN = 0.02
-_LEAST_SUSPECT = 0.75  # a severity short of a warning, from which a fault may still be blamed
+_LEAST_SUSPECT = 0.8  # a severity short of a warning, from which a fault may still be blamed
 _CAUSES = {rule.code: set(rule.causes) for rule in RULES} | {
     # A face that is dark, grainy or off in colour is also lost from time to time.
     "no_face": {"backlit", "low_light", "noise", "unnatural_colour"},

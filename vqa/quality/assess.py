@@ -13,8 +13,7 @@ from vqa.quality.rules import EARLIER_RULES, FAILS, RULES
 from vqa.rates.analysis import Analysis
 from vqa.results import Precheck, Quality, Verdict
 
-# Of `reading_chance`. Most videos that pass lie well above the limit, so that about nine in ten are read.
-PASSES_FROM, FAILS_BELOW = 0.8, 0.25
+PASSES_FROM, FAILS_BELOW = 0.5, 0.15  # of `reading_chance`
 _WEAK_SCORE = 30
 
 
@@ -57,10 +56,10 @@ def assess(
         severity >= FAILS and issue.code in ("no_face", "too_short") for severity, issue in found
     )
     chance = 0.0 if unreadable else quality.reading_chance
-    verdict: Verdict = "pass" if chance >= PASSES_FROM else "warn" if chance >= FAILS_BELOW else "fail"
     found = worth_telling(model.chance, chance, found)
-    if verdict != "pass" and not found:
+    if chance < PASSES_FROM and not found:
         found = [(1, likeliest_cause(model.chance, chance, features))]
+    verdict: Verdict = "fail" if chance < FAILS_BELOW else "warn" if found else "pass"
     return Precheck(
         verdict, replace(quality, score=round(100 * chance), reading_chance=chance), in_order(found)
     )

@@ -114,7 +114,7 @@ RULES = (
         "noise",
         "a grainy picture",
         "The picture is grainy. Add light, or use another camera.",
-        {"noise_level": (4.5, 30), "speckle_share": (0.002, 0.2)},
+        {"noise_level": (4.5, 30), "speckle_share": (0.006, 0.2)},
         ("low_light", "overexposed"),
     ),
     Rule(
@@ -165,6 +165,7 @@ RULES = (
 
 # A bundle without a model of the reading's chance keeps the rules that its score and verdict were made with.
 _EARLIER_LIMITS = {
+    "noise": {"noise_level": (4.5, 30), "speckle_share": (0.002, 0.2)},
     "unnatural_colour": {"colour_cast_deg": (80, 180)},
     "occlusion": {"occlusion": (0.1, 0.65)},
     "compression": {"static_share": (0.68, 1.1), "blockiness": (0.2, 1.5), "colour_jumps_pct": (50, 500)},

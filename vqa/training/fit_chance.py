@@ -21,7 +21,7 @@ _LEAST_OF_EACH = 20  # recordings that were read, and that were not
 _FOLDS = 4
 _RIDGE = 1.0
 # In log-odds per unit of severity: what a fault is taken to cost until the recordings show otherwise.
-_PRIOR_COST, _PRIOR_PULL = 1.5, 6.0
+_PRIOR_COST, _PRIOR_PULL = 1.5, 25.0
 
 
 def fit_chance(
