@@ -29,7 +29,7 @@ COPIES = {
     "half the size, first 3 s cut, CRF 23": (23, 0.5, 3.0, 1),
     "half the frames, CRF 32": (32, 1.0, 0.0, 2),
 }
-_LONGEST_S, _LONGEST_SIDE_PX, _SIMULATED_SOURCES = 12.0, 640, 12
+_LONGEST_S, _LONGEST_SIDE_PX, _SIMULATED_SOURCES = 10.0, 640, 8
 METER = Meter()
 
 

@@ -51,7 +51,7 @@ RULES = (
         "backlit",
         "light from behind",
         "The light is behind you. Turn around, so that the window or lamp shines on your face.",
-        {"backlight": (2.6, 8), "face_light": (110, 41)},
+        {"backlight": (2.4, 8), "face_light": (110, 41)},
         needs_all=True,
     ),
     Rule(

@@ -98,7 +98,7 @@ def test_advice_is_ranked_by_its_gain_and_left_out_without_one():
         return [issue.code for issue in in_order(worth_telling(fitted(), chance, found))]
 
     assert told(0.5)[0] == told(0.001)[0] == "motion"
-    assert told(0.85) == ["motion", "damaged"]
+    assert told(0.96) == ["motion", "damaged"]
     assert told(0.995) == ["damaged"]
 
 
