@@ -1,22 +1,22 @@
-// The camera: opening it, still pictures for advice, and the recording.
-import { pause, Trouble } from "./dom.js";
+// The camera: opening it, and its frames with the times at which they were taken.
+import { Trouble } from "./dom.js";
 
-// A pulse is a change of less than one grey level, which an ordinary bit rate throws away.
-const BITS_PER_S = 12e6;
-// A small picture leaves more of those bits for each pixel, and a slow phone drops fewer frames.
+// The head is shrunk before it is sent, so more pixels would only make a slow phone drop frames.
 const WANTED = { facingMode: "user", width: { ideal: 640 }, height: { ideal: 480 }, frameRate: { ideal: 30 } };
-const FORMATS = ["video/webm;codecs=vp8", "video/mp4;codecs=avc1", "video/webm", "video/mp4"];
+const KINDS = {
+  NotAllowedError: "blocked",
+  SecurityError: "blocked",
+  NotFoundError: "no_camera",
+  OverconstrainedError: "no_camera",
+};
 
 export async function openCamera(video, signal) {
-  if (!window.isSecureContext) {
-    const text = "Browsers allow the camera only on pages whose address starts with https.";
-    throw new Trouble("The camera needs a secure page", `${text} Ask for that address, or choose a video.`);
-  }
-  if (!navigator.mediaDevices?.getUserMedia || !window.MediaRecorder) {
-    throw new Trouble("This browser cannot record", "Use a recent browser, or choose a video.");
+  if (!window.isSecureContext) throw new Trouble("insecure");
+  if (!navigator.mediaDevices?.getUserMedia || !(window.VideoEncoder || window.MediaRecorder)) {
+    throw new Trouble("old_browser");
   }
   const stream = await navigator.mediaDevices.getUserMedia({ video: WANTED, audio: false }).catch((error) => {
-    throw explained(error);
+    throw new Trouble(KINDS[error.name] ?? "camera_in_use");
   });
   const close = () => {
     for (const track of stream.getTracks()) track.stop();
@@ -27,61 +27,34 @@ export async function openCamera(video, signal) {
   signal.addEventListener("abort", close);
   video.srcObject = stream;
   await video.play();
-  return stream;
 }
 
-function explained(error) {
-  if (["NotAllowedError", "SecurityError"].includes(error.name)) {
-    return new Trouble("The camera is blocked", "Your browser did not let this page use the camera.", {
-      steps: [
-        "Select the camera or settings icon beside the page's address.",
-        "Set Camera to Allow, then try again.",
-        "If it stays blocked, allow the camera for this browser in your device's privacy settings.",
-      ],
-    });
-  }
-  if (["NotFoundError", "OverconstrainedError"].includes(error.name)) {
-    return new Trouble("No camera was found", "Connect one and try again, or choose a video from your phone.");
-  }
-  return new Trouble("The camera cannot start", "Another app may be using it. Close any video call, then try again.");
+export function checkCamera(video) {
+  if (!video.srcObject?.active) throw new Trouble("camera_stopped");
 }
 
-export function checkCamera(stream) {
-  if (!stream.active) throw new Trouble("The camera stopped", "Check that it is connected, then try again.");
-}
-
-export function stillPicture(video) {
-  const canvas = Object.assign(document.createElement("canvas"), {
-    width: video.videoWidth,
-    height: video.videoHeight,
-  });
-  canvas.getContext("2d").drawImage(video, 0, 0);
-  return new Promise((resolve) => canvas.toBlob(resolve, "image/jpeg", 0.95));
-}
-
-/** `tick` gets the seconds recorded so far. */
-export async function record(stream, durationS, signal, tick) {
-  checkCamera(stream);
-  const mimeType = FORMATS.find((format) => MediaRecorder.isTypeSupported(format));
-  const recorder = new MediaRecorder(stream, { mimeType, videoBitsPerSecond: BITS_PER_S });
-  const parts = [];
-  recorder.ondataavailable = (event) => parts.push(event.data);
-  const stopped = new Promise((resolve) => (recorder.onstop = resolve));
-  recorder.start();
-  const startMs = performance.now();
-  try {
-    for (let doneS = 0; doneS < durationS; doneS = (performance.now() - startMs) / 1000) {
-      tick(doneS);
-      await pause(0.2, signal);
-      checkCamera(stream);
-      // A phone freezes the camera of a page that is out of sight.
-      if (document.hidden || recorder.state === "inactive") {
-        throw new Trouble("The recording was interrupted", "Keep this page in view until it is finished.");
+/** Calls `take(picture, timeS)` for each frame until `signal` is aborted. The picture is good only for the call. */
+export async function eachFrame(video, signal, take) {
+  if (window.MediaStreamTrackProcessor) {
+    const [track] = video.srcObject.getVideoTracks();
+    const reader = new MediaStreamTrackProcessor({ track, maxBufferSize: 4 }).readable.getReader();
+    signal.addEventListener("abort", () => reader.cancel());
+    for (let frame; (frame = (await reader.read()).value); ) {
+      try {
+        if (!signal.aborted) take(frame, frame.timestamp / 1e6);
+      } finally {
+        frame.close();
       }
     }
-  } finally {
-    if (recorder.state !== "inactive") recorder.stop();
+    return;
   }
-  await stopped;
-  return new Blob(parts, { type: "application/octet-stream" });
+  // One clock throughout: the camera's where the browser tells it, and else that of the frame's arrival.
+  for (let clock; !signal.aborted; ) {
+    const about = await new Promise((resolve) => {
+      if (video.requestVideoFrameCallback) video.requestVideoFrameCallback((_, metadata) => resolve(metadata));
+      else setTimeout(() => resolve({ presentationTime: performance.now() }), 1000 / WANTED.frameRate.ideal);
+    });
+    clock ??= about.captureTime ? "captureTime" : "presentationTime";
+    if (!signal.aborted) take(video, about[clock] / 1000);
+  }
 }

@@ -1,22 +1,53 @@
-export const byId = (id) => document.getElementById(id);
+import { TEXTS } from "./texts.js";
 
-/** Children are nodes or text. Nothing on this page is ever parsed as HTML. */
+/** The parts of one flow, on a page or in a shadow root, and its words. */
+export class View {
+  #texts = TEXTS;
+
+  constructor(root) {
+    this.root = root;
+  }
+
+  useTexts(replacements) {
+    this.#texts = { ...TEXTS, ...replacements };
+    for (const part of this.root.querySelectorAll("[data-text]")) part.textContent = this.text(part.dataset.text);
+    for (const part of this.root.querySelectorAll("[data-label]")) {
+      part.setAttribute("aria-label", this.text(part.dataset.label));
+    }
+  }
+
+  /** Undefined for a name that has no text. */
+  text(name, values = {}) {
+    return this.#texts[name]?.replace(/\{(\w+)\}/g, (whole, key) => values[key] ?? whole);
+  }
+
+  issueText({ code, message }) {
+    return this.text(`issue.${code}`) ?? message;
+  }
+
+  byId(id) {
+    return this.root.querySelector(`#${id}`);
+  }
+
+  /** A screen reader announces a live region at every write, so write only changes. */
+  say(id, text) {
+    if (this.byId(id).textContent !== text) this.byId(id).textContent = text;
+  }
+
+  show(id, { focus = true } = {}) {
+    for (const view of this.root.querySelectorAll("section")) view.hidden = view.id !== id;
+    if (!focus) return;
+    this.byId(id).querySelector("h1").focus({ preventScroll: true });
+    if (this.byId(id).getBoundingClientRect().top < 0) this.byId(id).scrollIntoView();
+  }
+}
+
+/** Children are nodes or text. No text, from the service or from a site, is ever parsed as HTML. */
 export function element(tag, className, ...children) {
   const made = document.createElement(tag);
   if (className) made.className = className;
   made.append(...children);
   return made;
-}
-
-/** A screen reader announces a live region at every write, so write only changes. */
-export function say(id, text) {
-  if (byId(id).textContent !== text) byId(id).textContent = text;
-}
-
-export function showView(id) {
-  for (const view of document.querySelectorAll("main > section")) view.hidden = view.id !== id;
-  byId(id).querySelector("h1").focus({ preventScroll: true });
-  window.scrollTo(0, 0);
 }
 
 /** Rejects once `signal` is aborted. */
@@ -32,10 +63,24 @@ export function pause(seconds, signal) {
   });
 }
 
-/** Something that went wrong, in words for the person at the page. */
+/** Runs `task` with a signal that is aborted with `signal`, and when the task ends. */
+export async function scoped(signal, task) {
+  const own = new AbortController();
+  const abort = () => own.abort(signal.reason);
+  signal.throwIfAborted();
+  signal.addEventListener("abort", abort);
+  try {
+    return await task(own.signal);
+  } finally {
+    signal.removeEventListener("abort", abort);
+    own.abort();
+  }
+}
+
+/** Something that went wrong. `kind` names its texts, and `problem` is the service's own account, if it gave one. */
 export class Trouble extends Error {
-  constructor(title, text, { steps = [], status = null, retryAfterS = null } = {}) {
-    super(text);
-    Object.assign(this, { title, steps, status, retryAfterS });
+  constructor(kind, { values = {}, problem = null, status = problem?.status, retryAfterS = null } = {}) {
+    super(kind);
+    Object.assign(this, { kind, values, problem, status, retryAfterS });
   }
 }

@@ -8,14 +8,16 @@ from tests.test_service.test_http.running import PATIENCE_S
 pytest.importorskip("playwright")
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="no chromium on PATH")
 A_FILE = {"name": "face.mp4", "mimeType": "video/mp4", "buffer": b"not a video"}
-# Chromium's inspector forgets the answer to a large upload.
-KEEP_MEASUREMENT = """() => {
-    const open = XMLHttpRequest.prototype.open;
-    XMLHttpRequest.prototype.open = function (method, address) {
-        if (address.includes("measure")) this.addEventListener("load", () => (window.measurement = this.response));
-        open.call(this, method, address);
+WATCH = """() => {
+    document.addEventListener("result", ({ detail }) => (window.measurement = detail));
+    const { send } = WebSocket.prototype;
+    window.sent = [];
+    WebSocket.prototype.send = function (data) {
+        sent.push(data);
+        send.call(this, data);
     };
 }"""
+SLOW_UPLINK = {"offline": False, "latency": 40, "downloadThroughput": 1e6, "uploadThroughput": 2e6 / 8}
 
 
 @pytest.fixture(scope="module")
@@ -53,6 +55,7 @@ def shown(unlocked, service):
     real = service.post("/v1/pulse", body).json
 
     def show(**changes):
+        changes = {"plausible_bpm": [changes["interval_bpm"]]} | changes
         unlocked.unroute("**/v1/measure*")
         unlocked.route("**/v1/measure*", lambda route: route.fulfill(json=real | changes))
         with unlocked.expect_response("**/v1/measure*"):
@@ -62,7 +65,10 @@ def shown(unlocked, service):
     return show
 
 
-def test_a_recording_by_keyboard_gives_the_right_rate(page):
+def test_a_live_measurement_by_keyboard_on_a_slow_line_gives_the_right_rate(page):
+    network = page.context.new_cdp_session(page)
+    network.send("Network.enable")
+    network.send("Network.emulateNetworkConditions", SLOW_UPLINK)
     page.context.grant_permissions(["camera"])
     page.keyboard.press("Tab")
     page.keyboard.press("Enter")
@@ -70,19 +76,42 @@ def test_a_recording_by_keyboard_gives_the_right_rate(page):
     page.keyboard.type("test-key\n")
     page.wait_for_selector("#camera[data-verdict=pass], #camera[data-verdict=warn]")
     track = page.evaluate_handle("document.getElementById('preview').srcObject.getTracks()[0]")
-    page.evaluate(KEEP_MEASUREMENT)
+    page.evaluate(WATCH)
     page.keyboard.press("Tab")
     page.keyboard.press("Enter")
+    page.wait_for_selector("#live-scale .tick")
     page.wait_for_selector("#result:visible, #trouble:visible")
     result = page.evaluate("window.measurement")
     assert page.is_visible("#result"), page.inner_text("#trouble")
     assert result["heart_rate_bpm"] == pytest.approx(RATE_BPM, abs=3), result["issues"]
-    assert result["quality"]["features"]["duration_s"] == pytest.approx(20, abs=3)
+    video = page.evaluate("new Blob(sent).bytes().then((bytes) => [bytes.length, ...bytes.slice(12, 16)])")
+    assert result["final"] and 8 * video[0] / result["time_s"] < 1e6
+    assert video[1:3] == video[3:] and video[2] == 0  # a square, of under 256 pixels
     text = page.locator("#result:visible").inner_text()
     assert str(int(result["interval_bpm"][0])) in text and "simulated people" in text
     assert page.is_visible("#scale .range") and page.is_visible("#wave .line") and page.is_visible("#factors")
     assert "Not a medical device" in page.inner_text("footer")
     assert track.evaluate("track => track.readyState") == "ended"
+
+
+def test_without_webcodecs_and_websockets_it_records_and_uploads(unlocked, service):
+    page, script = unlocked, service.get("/page/measuring.js").body.decode()
+    shorter = script.replace("RECORDING_S = 20", "RECORDING_S = 8")
+    page.route("**/measuring.js", lambda route: route.fulfill(body=shorter, content_type="text/javascript"))
+    page.route_web_socket("**/v1/live*", lambda socket: socket.close())
+    page.add_init_script("delete window.VideoEncoder; delete window.MediaStreamTrackProcessor")
+    page.context.grant_permissions(["camera"])
+    page.reload()
+    page.evaluate(WATCH)
+    page.click("text=Use my camera")
+    page.wait_for_selector("#camera[data-verdict=pass], #camera[data-verdict=warn]")
+    page.click("#record")
+    page.wait_for_selector("#result:visible, #trouble:visible")
+    result = page.evaluate("window.measurement")
+    assert page.is_visible("#result"), page.inner_text("#trouble")
+    assert "final" not in result and result["heart_rate_bpm"] == pytest.approx(RATE_BPM, abs=3), result[
+        "issues"
+    ]
 
 
 def test_a_refused_camera_is_explained(unlocked):
@@ -111,6 +140,10 @@ def test_only_a_sure_reading_gets_a_number(unlocked, shown):
         text = shown(**narrow | doubtful)
         assert "do not rely" in text and "77" not in unlocked.inner_text("#headline")
         assert not unlocked.is_visible("#scale .mark")
+
+    split = {"status": "uncertain", "interval_bpm": [55, 116.5], "plausible_bpm": [[55, 59.5], [112, 116.5]]}
+    assert "between 55 and 60, or else between 112 and 117" in shown(**narrow | split)
+    assert unlocked.locator("#scale .range").count() == 2
 
     markup = [{"code": "new_code", "message": "<b>Stay</b> text", "spans_s": [[2, 4]]}]
     text = shown(status="no_reading", heart_rate_bpm=None, interval_bpm=None, issues=markup)
