@@ -37,7 +37,7 @@ export function checkCamera(video) {
 export async function eachFrame(video, signal, take) {
   if (window.MediaStreamTrackProcessor) {
     const [track] = video.srcObject.getVideoTracks();
-    const reader = new MediaStreamTrackProcessor({ track, maxBufferSize: 4 }).readable.getReader();
+    const reader = new MediaStreamTrackProcessor({ track, maxBufferSize: 8 }).readable.getReader();
     signal.addEventListener("abort", () => reader.cancel());
     for (let frame; (frame = (await reader.read()).value); ) {
       try {

@@ -4,7 +4,7 @@ const BITS_PER_S = 800e3;
 // In the order in which they keep a pulse. A browser's H.264 will not spend its bits on changes so small.
 const CODECS = { VP90: "vp09.00.10.08", VP80: "vp8" };
 const RECORDER_FORMATS = ["video/webm;codecs=vp8", "video/mp4;codecs=avc1", "video/webm", "video/mp4"];
-const MOST_WAITING = 15; // frames; a slower encoder gets fewer of them
+const MOST_WAITING = 60; // frames; a slower encoder gets fewer of them
 const SLICE_MS = 200;
 
 /** `write` gets each Uint8Array or Blob in order, and `fail` an error of the encoder. */

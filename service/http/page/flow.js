@@ -72,8 +72,8 @@ export class Flow {
     });
 
     const { result, recording } = await this.#measure(video, head, line, signal);
-    if (result) this.#finish(result);
-    else this.#send(recording);
+    if (result) this.#finish(result, true);
+    else this.#send(recording, true);
   }
 
   #measure(video, head, line, signal) {
@@ -114,7 +114,7 @@ export class Flow {
     if (phase !== "live") view.show("camera"); // focus may be on Cancel by then, and stays there
   }
 
-  #send(video) {
+  #send(video, fromCamera = false) {
     const view = this.#view;
     const report = (name, share) => {
       view.say("working-text", view.text(name));
@@ -125,12 +125,14 @@ export class Flow {
       report("upload.connecting");
       view.show("working");
       await this.#service.connect(signal);
-      this.#finish(await this.#service.measure(video, signal, report));
+      this.#finish(await this.#service.measure(video, signal, report), fromCamera);
     });
   }
 
-  #finish(result) {
-    showResult(this.#view, result);
+  #finish(result, fromCamera) {
+    // The person can do nothing about the model, or about this page's own compression.
+    const untold = ["fixed_duration", fromCamera && "compression"];
+    showResult(this.#view, { ...result, issues: result.issues.filter((issue) => !untold.includes(issue.code)) });
     this.#tell("result", result);
   }
 

@@ -25,7 +25,7 @@ export function showResult(view, result) {
   const look = !result.interval_bpm ? "none" : result.status === "ok" && !caveat ? "sure" : "doubtful";
   view.byId("result").dataset.look = look;
   showReading(view, result, look);
-  showIssues(view, result.issues.filter((issue) => issue.code !== "fixed_duration"), look);
+  showIssues(view, result.issues, look);
   showWave(view, result.waveform, look);
   showQuality(view, result.quality);
   view.show("result");

@@ -191,3 +191,15 @@ def test_a_precheck_can_say_where_the_face_is(service, face_picture, faceless_vi
     left, top, right, bottom = service.post("/v1/precheck?locate=true", face_picture).json["face_box"]
     assert (right - left, (left + right) / 2) == pytest.approx((0.5, 0.5), abs=0.12) and 0 < top < bottom < 1
     assert service.post("/v1/precheck?locate=true&first_s=0.1", faceless_video).json["face_box"] is None
+
+
+def test_skin_colours_in_place_of_a_waveform(service):
+    rng = np.random.default_rng(0)
+    change = np.outer(np.sin(8 * TIMES_S), [0.001, 0.003, 0.002]) + rng.normal(0, 2e-4, (len(TIMES_S), 3))
+    body = {"rgb": ([180, 130, 110] * (1 + change)).tolist(), "times_s": TIMES_S.tolist()}
+    body["rgb"][9] = [None] * 3
+    assert service.post("/v1/pulse", body).json["heart_rate_bpm"] == pytest.approx(
+        8 * 60 / (2 * np.pi), abs=1
+    )
+    for wrong in ({"pulse": [1, 2]}, {"rgb": None}, {"rgb": [[1, 2, 3, 4]] * 450}, {"times_s": [0, 1]}):
+        assert service.post("/v1/pulse", body | wrong).problem == (422, "invalid_parameter")
