@@ -5,15 +5,29 @@ from functools import cached_property
 import numpy as np
 
 from vqa.arrays import Array
+from vqa.backends.classical import PULSE_SIGNATURE
 from vqa.backends.protocol import Sight
 from vqa.backends.views import LUMA, Views
-from vqa.rates.evidence import Columns, Spectra, at, transform, waves_at_bins
+from vqa.rates.evidence import BINS_BPM, Columns, Spectra, at, transform, waves_at_bins
 from vqa.signals.filters import WIDE_BAND_HZ, band_pass, levelled, taper
 from vqa.signals.traces import BLOODLESS, Traces, extra
 
 _TINY = 1e-6
 # Brightness, green against the other two, and blue against red. The first is shrunk, as it is often the largest.
 _OPPONENT = np.array([[1, 1, 1], [-1, 2, -1], [-1, 0, 1]]).T / [6, 6**0.5, 2**0.5]
+_NOISE_TOP_BPM = 360
+
+
+def _neighbours(rates_bpm: Array) -> Array:
+    """Per bin, weights on the rates around it. Its own peak is left out."""
+    apart_bpm = np.abs(rates_bpm - BINS_BPM[:, None])
+    weights = (
+        np.exp(-0.5 * (apart_bpm / (15 + 0.3 * BINS_BPM[:, None])) ** 2) * (apart_bpm > 7) * (rates_bpm > 24)
+    )
+    return weights / weights.sum(1, keepdims=True)
+
+
+_NEIGHBOURS, _NEIGHBOURS_OF_BINS = _neighbours(np.arange(0, _NOISE_TOP_BPM, 2)), _neighbours(BINS_BPM)
 
 
 def view_evidence(waves: Array, names: tuple[str, ...]) -> Columns:
@@ -52,6 +66,29 @@ def colour_evidence(colours: Array, prefix: str) -> Columns:
         "half_blue": at(hue[:, 3], 1 / 2),
     }
     return {f"{prefix}_{name}": values for name, values in columns.items()}
+
+
+def blood_evidence(colours: Array) -> Columns:
+    """How well each rhythm matches blood's colour, once the noise around it has been made the same in every colour.
+
+    Shading and shine can be far stronger than the pulse at its own rate. They then hide its colour, but not this.
+    """
+    spectrum = transform(colours).astype("c16")
+    products = (spectrum[:, :, None] * spectrum[:, None].conj()).real[:_NOISE_TOP_BPM:2]
+    # Each rate gets one vote on the colours of the noise, so that no single rhythm can pass itself off as noise.
+    votes = products / (np.trace(products, axis1=1, axis2=2)[:, None, None] + _TINY**3)
+    noise = np.tensordot(_NEIGHBOURS, votes, 1) + 5e-4 * np.eye(3)
+    found, inverse = at(spectrum), np.linalg.inv(noise)
+    along = inverse @ PULSE_SIGNATURE
+    gain = along @ PULSE_SIGNATURE
+    blood = np.abs((along * found).sum(1)) ** 2 / gain + _TINY**2
+    whole = np.einsum("bi,bij,bj->b", found.conj(), inverse, found).real + 2 * _TINY**2
+    return {
+        "blood_match": blood / whole,
+        "blood_mismatch": np.log(1.003 - blood / whole),
+        "blood_size": np.log(blood / gain) / 2 + 7,
+        "blood_over_noise": np.log(blood / (_NEIGHBOURS_OF_BINS @ blood)),
+    }
 
 
 class Context:

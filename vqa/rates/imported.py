@@ -9,7 +9,7 @@ from vqa.backends.classical import pbv_of, pos_of
 from vqa.backends.views import CHROMA, LUMA, blend_of, matched
 from vqa.errors import ParameterError
 from vqa.rates.analysis import Signal, as_wave
-from vqa.rates.context import colour_evidence, view_evidence
+from vqa.rates.context import blood_evidence, colour_evidence, view_evidence
 from vqa.rates.evidence import waveform_evidence
 from vqa.rates.examiner import EXAMINER, Examiner
 from vqa.signals.filters import RATE_HZ, WIDE_BAND_HZ, band_pass, even_times, resample
@@ -44,8 +44,8 @@ def analyse_colours(rgb: Array, times_s: Array) -> Signal:
             colours, levels = band_pass(logs[samples], WIDE_BAND_HZ), np.exp(logs[samples])
             published = band_pass(np.column_stack([pos_of(levels), pbv_of(levels)]), WIDE_BAND_HZ)
             waves = np.column_stack([-colours @ LUMA, -colours @ CHROMA, -matched(colours), published])
-            wave = as_wave(blend_of(waves[:, 2:]) * (colours.std() > 1e-9))
-            more = view_evidence(waves, _VIEWS) | colour_evidence(colours, "raw")
+            wave = as_wave(blend_of(published) * (colours.std() > 1e-9))
+            more = view_evidence(waves, _VIEWS) | colour_evidence(colours, "raw") | blood_evidence(colours)
             signal.add(waveform_evidence(wave, float(grid_s[samples.start]), more), wave)
     return signal
 

@@ -28,7 +28,9 @@ luma_renewal chroma_renewal luma_held chroma_held luma_block_change chroma_block
 SAMPLE = np.dtype([("time_s", "f8"), *((name, "f4") for name in _NAMES.split())])
 # Cancels edges and ramps, and leaves white noise at its own size (Immerkaer 1996).
 _NOISE_KERNEL = np.outer([1, -2, 1], [1, -2, 1]).astype("f4") / 6
-_SURELY_COVERED = 0.78  # the network was taught to fear a missed cover most, and deep folds can look like fingers
+_SURELY_COVERED = (
+    0.78  # the network was taught to fear a missed cover most, and deep folds can look like fingers
+)
 _DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1))
 
 

@@ -22,7 +22,7 @@ def simulate_colours(
         -rng.uniform(0.3, 1.6) * np.array([0, 0.25, 0.4]) + rng.normal(0, 0.05, 3)
     )
     shine = level[1] / level  # white light that is added, against the skin's own colour
-    amplitude = log_uniform(rng, 0.0003, 0.008)
+    amplitude = log_uniform(rng, 0.00025, 0.008)
     change = (
         _noise(rng, times_s, shine) * amplitude * (1 if rng.random() < 0.93 else log_uniform(rng, 0.003, 0.3))
     )
@@ -42,7 +42,11 @@ def simulate_colours(
 def _noise(rng: np.random.Generator, times_s: Array, shine: Array) -> Array:
     """Against a pulse of amplitude 1: shading, shine, slow changes of colour, the codec and the sensor."""
     shading = log_uniform(rng, 0.1, 15) * np.outer(motion_noise(rng, times_s), np.exp(rng.normal(0, 0.04, 3)))
-    glints = log_uniform(rng, 0.03, 8) * np.outer(motion_noise(rng, times_s), shine)
+    # The mix of shading and shine changes as the head turns.
+    glinting = motion_noise(rng, times_s) * rng.random() + shading[:, 1] / shading[:, 1].std() * wander(
+        rng, times_s, 0.2
+    )
+    glints = log_uniform(rng, 0.03, 8) * np.outer(glinting, shine)
     tints = np.column_stack(
         [wander(rng, times_s, log_uniform(rng, 0.1, 2), rng.uniform(0.5, 2)) for _ in "yuv"]
     )

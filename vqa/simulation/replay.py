@@ -6,17 +6,24 @@ import numpy as np
 
 from vqa.arrays import Array
 from vqa.backends.classical import PULSE_SIGNATURE
+from vqa.references.reference import Reference
 from vqa.scan.extras import TILES
 from vqa.scan.record import Scan
-from vqa.signals.filters import unit
+from vqa.signals.filters import RATE_HZ, unit
 from vqa.simulation.wander import log_uniform, rhythm, wander
+from vqa.simulation.waveforms import draw_heart
 
 _BLOOD = PULSE_SIGNATURE / PULSE_SIGNATURE[1]
 _TO_GREY = np.outer([0.36, 0.55, 0.09], np.ones(3))  # each channel's share of the light that skin returns
 
 
-def replayed(scan: Scan, speed: float, pulse: Array | None, rng: np.random.Generator) -> Scan:
-    """`pulse` is the reference's waveform at each frame, if it has one."""
+def replayed(
+    scan: Scan, reference: Reference, speed: float, rng: np.random.Generator, *, new_heart: bool = False
+) -> tuple[Scan, Reference]:
+    """With `new_heart`, the skin gets another pulse, so that a reader cannot learn a recording's rate by heart."""
+    pulse = None if reference.kind == "ecg" else reference.waveform(scan.times_s)
+    pulse = pulse if pulse is not None and np.isfinite(pulse).all() else None
+    reference = reference.retimed(scan.times_s / speed, scan.times_s)
     extras = {
         name: np.array(values, "f4") if name == TILES else values for name, values in scan.extras.items()
     }
@@ -24,7 +31,9 @@ def replayed(scan: Scan, speed: float, pulse: Array | None, rng: np.random.Gener
     scan.frames["time_s"] /= speed
     scan.samples["time_s"] /= speed
     times_s = scan.times_s
-    if rng.random() < 0.25 and pulse is not None and np.isfinite(pulse).all():
+    if new_heart and (pulse is not None or reference.kind == "none"):
+        reference = _transplant(scan, 0.0 if pulse is None else _take_out(scan, pulse), rng)
+    elif rng.random() < 0.25 and pulse is not None:
         _flush(scan, pulse, rng)
     if rng.random() < 0.35:
         # Real faces change in brightness in ways that neither the pose nor the room shows.
@@ -42,7 +51,40 @@ def replayed(scan: Scan, speed: float, pulse: Array | None, rng: np.random.Gener
         _flicker(scan, rng)
     if rng.random() < 0.08:
         _fade_to_grey(scan)
-    return scan
+    return scan, reference
+
+
+def _take_out(scan: Scan, pulse: Array) -> float:
+    """Subtract whatever keeps step with `pulse`, at any lag. Returns about how large that was in green."""
+    spectrum = np.fft.rfft(np.pad(pulse - pulse.mean(), (0, len(pulse))))
+    first = np.arange(len(spectrum)) < 1.5 * np.abs(spectrum).argmax()
+    waves = np.fft.irfft([spectrum * part * turn for part in (first, ~first) for turn in (1, 1j)])[
+        :, : len(pulse)
+    ].T
+    # Fitted on the changes from frame to frame, in which slow noise is small.
+    basis = np.diff(waves, axis=0, prepend=waves[:1])
+    solver = np.linalg.pinv(basis)
+
+    def share(steps: Array) -> Array:
+        return np.tensordot(basis, np.tensordot(solver, np.nan_to_num(steps), 1), 1)
+
+    frames, levels = scan.frames, np.log(scan.frames["cells"])
+    own = np.cumsum(share(np.diff(levels, axis=0, prepend=levels[:1])), axis=0)
+    frames["cells"] *= np.exp(-own)
+    for name in ("bloodless", "motion"):
+        frames[name] -= share(frames[name])
+    if (tiles := scan.extras.get(TILES)) is not None:
+        tiles[..., :3] -= share(tiles[..., :3])
+    skin = frames["cell_skin"].astype("f4").mean(0)
+    return float(np.sqrt(2) * np.std(own[..., 1] @ skin) / (skin.sum() + 1e-6))
+
+
+def _transplant(scan: Scan, old_size: float, rng: np.random.Generator) -> Reference:
+    heart = draw_heart(rng, np.arange(np.ceil(scan.end_s * RATE_HZ)) / RATE_HZ)
+    # A trace of the old pulse remains, and the new one must stand above it.
+    size = max(log_uniform(rng, 0.0005, 0.007), min(0.6 * old_size, 0.005))
+    _beat(scan, size * heart.volume(scan.times_s), rng)
+    return Reference.from_beats(heart.beat_times_s)
 
 
 def _flicker(scan: Scan, rng: np.random.Generator) -> None:
@@ -61,12 +103,16 @@ def _flush(scan: Scan, pulse: Array, rng: np.random.Generator) -> None:
         spectrum = np.fft.rfft(np.pad(pulse - pulse.mean(), (0, len(pulse))))
         spectrum[round(1.4 * np.abs(spectrum).argmax()) :] = 0  # the harmonics
         pulse = np.fft.irfft(spectrum)[: len(pulse)]
-    # A codec washes out part of its colour.
-    colour = _BLOOD ** rng.uniform(0.3, 1.2) * np.exp(rng.normal(0, 0.1, 3))
-    change = -log_uniform(rng, 0.0007, 0.012) * np.outer(unit(pulse), colour)
+    _beat(scan, log_uniform(rng, 0.0007, 0.012) * unit(pulse), rng)
+
+
+def _beat(scan: Scan, volume: Array, rng: np.random.Generator) -> None:
+    # A codec washes out part of the pulse's colour.
+    colour = _BLOOD ** rng.uniform(0.15, 1.2) * np.exp(rng.normal(0, 0.1, 3))
+    change = -np.outer(volume, colour)
     # Skin shows between the brows' hairs, and an ear or an arm puts a trace of it in the background.
     on_eyes, on_room = rng.uniform(0.05, 0.7), log_uniform(rng, 0.002, 0.15)
-    _light(scan, change, rng, uneven=rng.uniform(0, 0.3), on_eyes=on_eyes, on_room=on_room)
+    _light(scan, change, rng, uneven=rng.uniform(0.1, 0.45), on_eyes=on_eyes, on_room=on_room)
 
 
 def _light(

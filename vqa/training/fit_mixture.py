@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,15 +12,23 @@ from vqa.rates.mixture import MixtureNet, bump, forward, weight_shapes
 
 WIDTH = 32
 _BATCH = 48
-_LEARNING_RATE = 6e-3
-_DECAY = 0.08
 _MOST_EPOCHS = 25
 # Gives the evidence and the centres of the examples with these numbers.
 Batches = Callable[[Array], tuple[Array, ...]]
 
 
+class Schedule(NamedTuple):
+    steps: int
+    learning_rate: float
+    decay: float  # of the weights
+
+
 def fit_mixture(
-    names: Sequence[str], batches: Batches, truths_bpm: Array, steps: int, start: MixtureNet | None = None
+    names: Sequence[str],
+    batches: Batches,
+    truths_bpm: Array,
+    schedule: Schedule,
+    start: MixtureNet | None = None,
 ) -> MixtureNet:
     """A truth is infinite where there is no pulse. `start` is a fitted net that knows some of the evidence."""
     from autograd import grad
@@ -30,17 +38,19 @@ def fit_mixture(
     net = _first_net(names, batches(rng.permutation(len(truths_bpm))[:1000])[0], start, rng)
     weights, gradient = dict(net.weights), grad(misfit)
     moments = {name: np.zeros((2, *values.shape), "f4") for name, values in weights.items()}
-    steps = min(steps, max(200, _MOST_EPOCHS * len(truths_bpm) // _BATCH))
+    steps = min(schedule.steps, max(200, _MOST_EPOCHS * len(truths_bpm) // _BATCH))
     for step in range(1, steps + 1):
         chosen = rng.integers(len(truths_bpm), size=_BATCH)
         tables, centres_bpm = batches(chosen)
         slopes = gradient(weights, net.standard(tables), centres_bpm, truths_bpm[chosen], differentiable)
-        pace = _LEARNING_RATE * min(step / 50, 1 - (step - 1) / steps)
+        pace = schedule.learning_rate * min(step / 50, 1 - (step - 1) / steps)
         for name, (mean, square) in moments.items():  # AdamW
             mean += 0.1 * (slopes[name] - mean)
             square += 0.01 * (slopes[name] ** 2 - square)
             move = mean / (1 - 0.9**step) / (np.sqrt(square / (1 - 0.99**step)) + 1e-7)
-            weights[name] = weights[name] - pace * (move + _DECAY * (weights[name].ndim > 1) * weights[name])
+            weights[name] = weights[name] - pace * (
+                move + schedule.decay * (weights[name].ndim > 1) * weights[name]
+            )
     return replace(net, weights=weights)
 
 

@@ -13,7 +13,7 @@ from vqa.rates.mixture import MixtureNet
 from vqa.rates.pooling import Pool, Pooled, pooled_names, with_quality
 from vqa.rates.reader import read_alone
 from vqa.signals.windows import HOP_S
-from vqa.training.fit_mixture import WIDTH, fit_mixture
+from vqa.training.fit_mixture import WIDTH, Schedule, fit_mixture
 from vqa.trials.observation import Observation
 
 # The normalised score has no ML_QM, so a reader must do without it too.
@@ -43,20 +43,20 @@ def examples_of(observations: Sequence[Observation], kind: str) -> list[Example]
     ]
 
 
-def fit_alone(examples: Sequence[Example], steps: int, start: MixtureNet | None = None) -> MixtureNet:
+def fit_alone(examples: Sequence[Example], schedule: Schedule, start: MixtureNet | None = None) -> MixtureNet:
     # Excerpts of one recording share their windows.
     found = {id(window): (window, item) for item in examples for window in item.windows if not window.flat}
     labelled = [(window, item.truth_bpm([window])) for window, item in found.values()]
     windows, truths_bpm = zip(*(pair for pair in labelled if not np.isnan(pair[1])), strict=True)
     batches = _batches(lambda row: windows[row].table, lambda row: windows[row].centres_bpm)
-    return fit_mixture(windows[0].names, batches, np.array(truths_bpm), steps, start)
+    return fit_mixture(windows[0].names, batches, np.array(truths_bpm), schedule, start)
 
 
 def fit_pooled(
     examples: Sequence[Example],
     alone: MixtureNet,
     ml_qm: Mapping[int, float],
-    steps: int,
+    schedule: Schedule,
     start: MixtureNet | None = None,
 ) -> MixtureNet:
     """`ml_qm` (by the features' `id`) is from models that never saw the person, as a new person's will be."""
@@ -71,7 +71,7 @@ def fit_pooled(
         return with_quality(pooled[row].table[None], [quality])[0]
 
     batches = _batches(table, lambda row: pooled[row].centres_bpm)
-    return fit_mixture(pooled_names(WIDTH), batches, np.array(truths_bpm), steps, start)
+    return fit_mixture(pooled_names(WIDTH), batches, np.array(truths_bpm), schedule, start)
 
 
 _Row = tuple[Pooled, float, Features | None]

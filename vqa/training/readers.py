@@ -18,6 +18,7 @@ from vqa.simulation.colours import simulate_colours
 from vqa.simulation.wander import log_uniform
 from vqa.simulation.waveforms import simulate_waveform
 from vqa.training.fit_calibration import MIN_PEOPLE
+from vqa.training.fit_mixture import Schedule
 from vqa.training.fit_readers import examples_of, fit_alone, fit_pooled
 from vqa.training.quality_data import QualityRow, quality_rows
 from vqa.training.quality_report import fit_on
@@ -26,13 +27,15 @@ from vqa.trials.observation import Observation, Plan, observe_case, observe_wave
 from vqa.trials.splits import person_folds
 
 _SPEEDS = (0.62, 1.6)
-_REPLAYS = 9  # of each case; twice as many without a pulse
-_MOST_REPLAYS = 8000
+_REPLAYS = 26  # of each case; twice as many without a pulse
+_MOST_REPLAYS = 12000
+_NEW_HEART_SHARES = {True: 0.75, False: 0.3}  # of the replays, by whether the recording has a pulse
 _SIGNALS = 12000  # simulated waveforms, and as many colour traces
-_STEPS = {WAVEFORM: 4000, COLOURS: 4000, DEFAULT_BACKEND: 4000}
-_OTHER_STEPS = 1500
+# Simulated signals are all different. Replays share the noise of a few recordings, which a reader must not learn.
+_PLENTY, _SCARCE = Schedule(4000, 6e-3, 0.08), Schedule(1000, 3e-3, 1.0)
+_SCHEDULES = {WAVEFORM: _PLENTY, COLOURS: _PLENTY, DEFAULT_BACKEND: Schedule(2500, 3e-3, 0.6)}
 # The share of the replays that other backends than the default also read, by what they see.
-_REPLAY_SHARES: dict[Sight, float] = {"colour": 0.4, "brightness": 0.2, "motion": 0.15}
+_REPLAY_SHARES: dict[Sight, float] = {"colour": 0.3, "brightness": 0.12, "motion": 0.15}
 
 
 def fit_readers(
@@ -64,12 +67,14 @@ def fit_on_examples(
     # Each begins where the waveform's reader ended, which has seen the most shapes of pulse and noise.
     alone: dict[str, MixtureNet] = {}
     for kind, own in examples.items():
-        alone[kind] = fit_alone(own, _STEPS.get(kind, _OTHER_STEPS), alone.get(WAVEFORM))
+        alone[kind] = fit_alone(own, _SCHEDULES.get(kind, _SCARCE), alone.get(WAVEFORM))
     rows = quality_rows(observations, alone)
     ml_qm, pooled = _held_out_ml_qm(rows, observations), dict[str, MixtureNet]()
     for kind, own in examples.items():
-        steps = _STEPS.get(kind, _OTHER_STEPS) // 2
-        pooled[kind] = fit_pooled(own, alone[kind], ml_qm, steps, pooled.get(WAVEFORM))
+        schedule = _SCHEDULES.get(kind, _SCARCE)
+        pooled[kind] = fit_pooled(
+            own, alone[kind], ml_qm, schedule._replace(steps=schedule.steps // 2), pooled.get(WAVEFORM)
+        )
     return {kind: Reader(alone[kind], pooled[kind]) for kind in examples}, rows
 
 
@@ -112,23 +117,31 @@ def _replays(
         plans = []
         for _ in range(count):
             names = [DEFAULT_BACKEND]
+            new_heart = rng.random() < _NEW_HEART_SHARES[beating[case.recording.id, case.condition]]
             for sight, share in _REPLAY_SHARES.items():
-                if rng.random() < share and not (case.recipe and sight == "motion"):
+                if rng.random() < share and not (sight == "motion" and (case.recipe or new_heart)):
                     plain = [name for name in built_in_seeing(sight) if name not in with_views]
                     names += [*with_views * (sight == "colour"), str(rng.choice(plain))]
-            plans.append((list(dict.fromkeys(names)), log_uniform(rng, *_SPEEDS)))
+            plans.append((list(dict.fromkeys(names)), log_uniform(rng, *_SPEEDS), new_heart))
         jobs.append((case, cache, plans))
     made = run_jobs(_replay, jobs, workers=workers, progress=progress, if_lost=lambda job, why: [])
     return [item for items in made for item in items]
 
 
-def _replay(case: Case, cache: Path | None, plans: Sequence[tuple[list[str], float]]) -> list[Observation]:
-    backends = {name: find_backend(name) for names, _ in plans for name in names}
+def _replay(
+    case: Case, cache: Path | None, plans: Sequence[tuple[list[str], float, bool]]
+) -> list[Observation]:
+    backends = {name: find_backend(name) for names, *_ in plans for name in names}
     seen = case.observe(cache, extras={extra for backend in backends.values() for extra in backend.extras})
     made = []
-    for number, (names, speed) in enumerate(plans):
+    for number, (names, speed, new_heart) in enumerate(plans):
         heartbeat()
-        plan = Plan([backends[name] for name in names], shorter_excerpts=number % 3 == 0, features=False)
+        plan = Plan(
+            [backends[name] for name in names],
+            shorter_excerpts=number % 3 == 0,
+            features=False,
+            new_heart=new_heart,
+        )
         made.append(observe_case(case, plan, speed, seen))
     return [item for item in made if isinstance(item, Observation)]
 

@@ -86,6 +86,7 @@ class Plan:
     examiner: Examiner = EXAMINER  # that of the bundle which is to read them
     features: bool = True
     previews: bool = False
+    new_heart: bool = False  # in a replay
 
 
 def observe_cases(
@@ -145,9 +146,7 @@ def observe_case(
         zlib.crc32(f"{recording.id} {case.condition} {speed}".encode(errors="replace"))
     )
     if speed != 1 and len(scan.frames) > 1:
-        pulse = None if reference.kind == "ecg" else reference.waveform(scan.times_s)
-        reference = reference.retimed(scan.times_s / speed, scan.times_s)
-        scan = replayed(scan, speed, pulse, rng)
+        scan, reference = replayed(scan, reference, speed, rng, new_heart=plan.new_heart)
     whole, source = _excerpt(scan, plan)
     if speed == 1 and (cause := rejection(case, scan, reference, whole.signals.values())):
         return cause

@@ -1,14 +1,15 @@
 import numpy as np
 
 from vqa.rates.reader import Reader
+from vqa.training.fit_mixture import Schedule
 from vqa.training.fit_readers import examples_of, fit_alone, fit_pooled
 from vqa.training.readers import simulated_signal
 
 
 def test_a_freshly_fitted_reader_finds_the_rate_and_knows_when_it_does_not():
     examples = examples_of([simulated_signal("waveform", 7, number) for number in range(300)], "waveform")
-    alone = fit_alone(examples, 200)
-    reader, judged = Reader(alone, fit_pooled(examples, alone, {}, 100)), []
+    alone = fit_alone(examples, Schedule(200, 6e-3, 0.1))
+    reader, judged = Reader(alone, fit_pooled(examples, alone, {}, Schedule(100, 6e-3, 0.1))), []
     for example in examples_of(
         [simulated_signal("waveform", 8, number) for number in range(120)], "waveform"
     ):
