@@ -1,6 +1,6 @@
 """Every backend side by side, on unseen simulated people and on the one real clip with a stated rate.
 
-python -m benchmarks.backends [accuracy] [monochrome] [bands] [augmentation] [speed]
+python -m benchmarks.backends [accuracy] [faultless] [monochrome] [bands] [augmentation] [speed]
 """
 
 import time
@@ -86,21 +86,35 @@ def accuracy() -> None:
         results = _results(observations, name)
         windows = _windows(results)
         groups = [windows, windows[windows["skin_tone"] == "dark"]]
-        for fault in ("compression", "unsteady_light", "motion", "none"):
+        for fault in ("compression", "unsteady_light", "motion"):
             groups.append(windows[[fault in faults[recording] for recording in windows["id"]]])
         errors.append((f"`{name}`", *(f"{figures(group)['mae_all_bpm']:.1f}" for group in groups)))
         intervals.append((f"`{name}`", *_interval_figures(results)))
     errors.append(("Guessing the mean", *(f"{figures(group)['guess_mean_mae_bpm']:.1f}" for group in groups)))
     errors.append(("Windows", *map(len, groups)))
-    print_markdown(
-        ("MAE, bpm", "All", "Dark skin", "Compressed", "Changing light", "Motion", "No fault"), errors
-    )
+    print_markdown(("MAE, bpm", "All", "Dark skin", "Compressed", "Changing light", "Motion"), errors)
     print_markdown(("At 90%", *_INTERVAL_COLUMNS), intervals)
+
+
+def faultless() -> None:
+    require(WORK / "good")
+    names = ("mosaic", "fusion", "green", "pos")
+    observations = observe_cases(
+        list(map(Case, read_dataset(WORK / "good"))), Plan(list(map(find_backend, names)), SCANS)
+    )[0]
+    found = {name: _windows(_results(observations, name)) for name in names}
+    print_markdown(
+        (f"{len(found['mosaic'])} faultless windows", "MAE, bpm", "`ok`"),
+        (
+            (f"`{name}`", f"{figures(rows)['mae_all_bpm']:.1f}", f"{figures(rows)['share_ok']:.0%}")
+            for name, rows in found.items()
+        ),
+    )
 
 
 def monochrome() -> None:
     names = ("mosaic", "fusion", "sparseppg", "green")
-    cases = [Case(item, Recipe.parse(["monochrome=luma"]), 20) for item in spread(_split("test"), 60)]
+    cases = [Case(item, Recipe.parse(["monochrome=luma"]), 20) for item in spread(_split("test"), 40)]
     observations = observe_cases(
         cases, Plan([find_backend(name, load_bundle().networks) for name in names], SCANS)
     )[0]
@@ -206,5 +220,5 @@ def speed() -> None:
 
 
 if __name__ == "__main__":
-    for part in chosen_parts(accuracy, monochrome, bands, augmentation, speed):
+    for part in chosen_parts(accuracy, faultless, monochrome, bands, augmentation, speed):
         part()

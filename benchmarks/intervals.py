@@ -59,9 +59,10 @@ def _cells(results: Array) -> list[str]:
 
 
 def simulated() -> None:
-    require(WORK / "mixed", WORK / "fresh")
-    fresh = [replace(item, id=f"fresh/{item.id}") for item in read_dataset(WORK / "fresh")]
-    cases = list(map(Case, [*selected(read_dataset(WORK / "mixed"), ["split=test"]), *fresh]))
+    folders = [WORK / name for name in ("mixed", "fresh", "no_pulse")]
+    require(*folders)
+    more = [item for folder in folders[1:] for item in read_dataset(folder)]
+    cases = list(map(Case, [*selected(read_dataset(folders[0]), ["split=test"]), *more]))
     rows, bloodless = [], []
     for release, bundle in _bundles().items():
         backend = find_backend(bundle.default_backend)

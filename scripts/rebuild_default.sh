@@ -16,7 +16,7 @@ for person in $(awk -F, '$4 == "test" { print $3 }' "$work/mixed/manifest.csv" |
   find "$data/portraits/" "$data/portraits-wild/" -name "$person.jpg" -exec cp -f {} "$work/unseen/" \;
 done
 simulate "$work/unseen" -o "$work/fresh" --clips 1 --seed 3
-simulate "$work/unseen" -o "$work/good" --conditions good --clips 1 --duration-s 20 --seed 1
+simulate "$work/unseen" -o "$work/good" --conditions good --clips 1 --duration-s 15 --seed 1
 simulate "$work/unseen" -o "$work/no_pulse" --conditions no_pulse --clips 1 --duration-s 10 --seed 2
 
 credit="Faces: Face Research Lab London Set, DeBruine & Jones 2017, doi:10.6084/m9.figshare.5047666.v5, CC BY 4.0;

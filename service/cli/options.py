@@ -8,7 +8,7 @@ import typer
 Backend = Annotated[
     str | None,
     typer.Option(
-        help="fusion (the default), green, ica, chrom, pos, pbv, lgi, sparseppg, mp, bs, deepphys, tscan, rpnet, "
+        help="mosaic (the default), fusion, green, ica, chrom, pos, pbv, lgi, sparseppg, mp, bs, deepphys, tscan, rpnet, "
         "st2s, a plug-in, module:function or tscan:checkpoint.pth."
     ),
 ]
