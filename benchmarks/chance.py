@@ -49,7 +49,7 @@ def examine(recording: Recording, meter: Meter) -> dict[str, Any]:
         "ok": result.status == "ok",
         "error": rows[0].target if rows else np.nan,
         "the whole recording": whole,
-        "its first 3 s": check(scan.between(scan.start_s, scan.start_s + 3), model, complete=False),
+        "its first 4 s": check(scan.between(scan.start_s, scan.start_s + 4), model, complete=False),
         "its first frame": check(replace(first, samples=as_picture(first.samples)), model, complete=False),
         "release 0.1.0's score": check(scan, load_bundle(first_release()).quality, complete=True),
     }
@@ -85,7 +85,7 @@ def report(recordings: Sequence[Recording]) -> None:
     ok, people, errors = (np.array([case[key] for case in cases]) for key in ("ok", "person", "error"))
     print(f"{len(cases)} recordings of {len(set(people))} people; {ok.mean():.0%} are ok.\n")
     rows = []
-    for name in ("the whole recording", "its first 3 s", "its first frame", "release 0.1.0's score"):
+    for name in ("the whole recording", "its first 4 s", "its first frame", "release 0.1.0's score"):
         chances = np.array([case[name].quality.score / 100 for case in cases])
         verdicts = np.array([case[name].verdict for case in cases])
         read = (

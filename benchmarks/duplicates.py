@@ -69,6 +69,7 @@ def try_copies(videos: Iterable[Video]) -> tuple[dict[str, list[bool]], list[Foo
         originals.append(describe(scan))
         for name, settings in COPIES.items():
             matches[name].append(match(originals[-1], copy_of(frames, *settings)))
+        # Each half is scanned anew, as two files would be.
         halves = (frames[: len(frames) // 2], frames[len(frames) // 2 :])
         scans = (
             METER.scan(Video.from_frames(lambda h=half: [(t - h[0][0], image) for t, image in h]))

@@ -18,6 +18,7 @@ from benchmarks.common import DATA, chosen_parts, print_markdown, require
 from degradations import Recipe
 from vqa.arrays import Array, Image
 from vqa.face.skin import face_mask
+from vqa.measuring.meter import Meter
 from vqa.quality.rules import RULES
 from vqa.quality.tone import TONE_GROUPS, can_tell, darkness_signs
 from vqa.scan import scan_video
@@ -25,7 +26,7 @@ from vqa.training.covers import wear
 from vqa.training.covers.canvas import SIDE, Canvas, read_sitter, split_portraits
 from vqa.training.covers.hands import paint_hand
 from vqa.trials.degraded import degrade_video
-from vqa.video import Video
+from vqa.video import Video, open_video
 from vqa.video.picture import read_picture
 
 FOLDERS = ("portraits", "portraits-wild")
@@ -97,7 +98,7 @@ def bare() -> None:
 
 
 def covered() -> None:
-    """Each cover is painted until it hides a fifth to two fifths of the face; a mask hides more."""
+    """Each cover is painted until it hides 22 to 35% of the face; a mask hides more."""
     sitters, rng = list(filter(None, map(read_sitter, portraits(*FOLDERS)))), np.random.default_rng(1)
     paints = {"hand": paint_hand, "hair": wear.paint_hair, "mask": wear.paint_mask, "cloth": wear.paint_cloth}
     paints |= {"beard": wear.paint_beard, "headscarf": wear.paint_headscarf, "glasses": wear.paint_glasses}
@@ -165,9 +166,9 @@ def groups() -> None:
 
 def footage() -> None:
     require(DATA / "videos")
-    rows = []
+    meter, rows = Meter(), []
     for path in sorted((DATA / "videos").iterdir()):
-        result, check = vqa.measure(path), vqa.precheck(path)
+        result, check = meter.examine(meter.scan(open_video(path)))
         found, chance = check.quality.features, check.quality.reading_chance or 0
         advice = ", ".join(issue.code for issue in result.issues)
         rows.append((path.name, f"{chance:.2f}", result.status, found["skin_group"], advice))

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from vqa.quality.advice import WEAK_SIGNAL, in_order, likeliest_cause, worth_telling
+from vqa.quality.chance import is_picture
 from vqa.quality.features import Features, FeatureSource, as_preview
 from vqa.quality.findings import Found, find_issues
 from vqa.quality.metrics import QualityModel
@@ -13,7 +14,8 @@ from vqa.quality.rules import EARLIER_RULES, FAILS, RULES
 from vqa.rates.analysis import Analysis
 from vqa.results import Precheck, Quality, Verdict
 
-PASSES_FROM, FAILS_BELOW = 0.5, 0.15  # of `reading_chance`
+# Of `reading_chance`. A picture shows too little for its chance ever to be high.
+PASSES_FROM, PICTURE_PASSES_FROM, FAILS_BELOW = 0.65, 0.5, 0.15
 _WEAK_SCORE = 30
 
 
@@ -57,7 +59,7 @@ def assess(
     )
     chance = 0.0 if unreadable else quality.reading_chance
     found = worth_telling(model.chance, chance, found)
-    if chance < PASSES_FROM and not found:
+    if chance < (PICTURE_PASSES_FROM if is_picture(features) else PASSES_FROM) and not found:
         found = [(1, likeliest_cause(model.chance, chance, features))]
     verdict: Verdict = "fail" if chance < FAILS_BELOW else "warn" if found else "pass"
     return Precheck(

@@ -42,7 +42,7 @@ class ChanceModel:
         slope, offset = np.where(preview[:, None], self.for_preview, self.for_recording).T
         lasting = [row | {"face_duration_s": row.get("face_duration_s") or PROMISED_S} for row in rows]
         log_odds = slope * self.by_video.log_odds(lasting) + offset
-        if any(pictures := [row.get("motion_mean_widths_per_s") is None for row in rows]):
+        if any(pictures := list(map(is_picture, rows))):
             log_odds = np.where(pictures, self.by_picture.log_odds(rows), log_odds)
         return np.where(list(map(is_hopeless, rows)), 0, _probability(log_odds))
 
@@ -58,6 +58,11 @@ class ChanceModel:
             for code, severity in severities.items()
             if code in self.costs
         }
+
+
+def is_picture(features: Features) -> bool:
+    """Or so few frames that they show no more than a picture does."""
+    return features.get("motion_mean_widths_per_s") is None
 
 
 def terms(scaler: Scaler, rows: Sequence[Features]) -> Array:

@@ -1,5 +1,6 @@
 from functools import cache
 
+import cv2
 import numpy as np
 import pytest
 
@@ -72,6 +73,9 @@ def test_motion_is_in_face_widths_whatever_the_camera():
 def test_the_features_do_not_see_the_pulse():
     beating, bloodless = (preview(pulse_strength=strength).quality for strength in (0.005, 1e-9))
     assert beating.ml_qm == pytest.approx(bloodless.ml_qm, abs=0.04)
+    assert beating.reading_chance == pytest.approx(bloodless.reading_chance, abs=0.04)
+    for name in ("luma_floor_pct", "luma_halves_pct", "chroma_halves_pct", "off_blood_pct"):
+        assert beating.features[name] == pytest.approx(bloodless.features[name], abs=0.015)
     for name in ("luma_noise_pct", "chroma_noise_pct", "light_change_pct"):
         assert beating.features[name] == pytest.approx(bloodless.features[name], abs=0.04)
 
@@ -86,6 +90,38 @@ def test_a_picture_says_what_it_could_not_assess():
     assert features["face_width_px"] == pytest.approx(110, rel=0.08)
     assert codes(vqa.precheck(frames()[0][1] // 8))[0] == "low_light"
     assert codes(vqa.precheck(np.minimum(frames()[0][1] * 2.5, 255).astype("u1")))[0] == "overexposed"
+
+
+def test_a_dim_face_before_a_bright_wall_is_backlit_and_before_a_dim_wall_is_not():
+    image = frames()[0][1]
+    height, width = image.shape[:2]
+    rows, columns = np.ogrid[-height // 2 : height // 2, -width // 2 : width // 2]
+    behind = (columns / 62) ** 2 + (rows / 85) ** 2 > 1
+    dim = (image * 0.4).astype("u1")
+    assert codes(vqa.precheck(np.where(behind[..., None], 245, dim).astype("u1")))[0] == "backlit"
+    assert "backlit" not in codes(vqa.precheck(dim))
+
+
+@pytest.mark.parametrize(("quality", "told"), [(92, False), (15, True)])
+def test_only_a_coarse_jpeg_is_called_compressed(quality, told):
+    coded = cv2.imencode(".jpg", frames()[0][1], [cv2.IMWRITE_JPEG_QUALITY, quality])[1]
+    assert ("compression" in codes(vqa.precheck(cv2.imdecode(coded, cv2.IMREAD_COLOR)))) == told
+
+
+def test_grey_has_no_unnatural_colour():
+    assert codes(preview("monochrome=luma", melanin=0.0)) == ["monochrome"]
+
+
+def test_the_score_is_the_chance_and_a_codec_that_wipes_out_the_pulse_lowers_it():
+    good, wiped = preview(melanin=0.0).quality, preview("h264_crf=34", melanin=0.0).quality
+    assert good.score == round(100 * good.reading_chance)
+    assert wiped.reading_chance < good.reading_chance - 0.15
+
+
+def test_a_real_hand_is_found_and_a_real_beard_is_left_alone(public_data):
+    hand, beard = (public_data / "videos" / f"{name}.mp4" for name in ("hand_on_face", "beard_webcam"))
+    assert "occlusion" in codes(vqa.precheck(hand, first_s=10))
+    assert "occlusion" not in codes(vqa.precheck(beard, first_s=3))
 
 
 def test_an_issue_says_when_it_occurs():
