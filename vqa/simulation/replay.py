@@ -10,6 +10,7 @@ from vqa.references.reference import Reference
 from vqa.scan.extras import TILES
 from vqa.scan.record import Scan
 from vqa.signals.filters import RATE_HZ, unit
+from vqa.simulation.heart import make_heart
 from vqa.simulation.wander import log_uniform, rhythm, wander
 from vqa.simulation.waveforms import draw_heart
 
@@ -40,7 +41,7 @@ def replayed(
         shading = wander(rng, times_s, log_uniform(rng, 0.3, 1.2), rng.uniform(1.2, 3))
         change = np.outer(log_uniform(rng, 0.0005, 0.005) * shading, np.exp(rng.normal(0, 0.06, 3)))
         _light(scan, change, rng, uneven=0.3, on_eyes=rng.random(), on_room=0)
-    if rng.random() < 0.5:
+    if rng.random() < 0.25:
         # The head's bounce is too easily imitated to count as a sign of the pulse.
         bounce = log_uniform(rng, 0.0002, 0.002) * rhythm(rng, times_s, log_uniform(rng, 0.7, 2.5), 0.03)
         scan.frames["motion"][1:, 1] += np.diff(bounce)
@@ -80,11 +81,39 @@ def _take_out(scan: Scan, pulse: Array) -> float:
 
 
 def _transplant(scan: Scan, old_size: float, rng: np.random.Generator) -> Reference:
-    heart = draw_heart(rng, np.arange(np.ceil(scan.end_s * RATE_HZ)) / RATE_HZ)
+    duration_s = float(np.ceil(scan.end_s))
+    heart = draw_heart(rng, np.arange(duration_s * RATE_HZ) / RATE_HZ)
+    if rng.random() < 0.1:
+        heart = make_heart(rng, duration_s, rng.uniform(30, 46))
+    # A beat lasts about as long at any rate, so a slow heart's beats are spikes, with strong harmonics.
+    sharpness = max(1, np.median(np.diff(heart.beat_times_s))) ** rng.uniform(0, 2.5)
+    heart = replace(heart, harmonics=np.append(heart.harmonics[:1], sharpness * heart.harmonics[1:]))
+    if rng.random() < 0.4:
+        old_size *= _calm(scan, rng)
     # A trace of the old pulse remains, and the new one must stand above it.
-    size = max(log_uniform(rng, 0.0005, 0.007), min(0.6 * old_size, 0.005))
+    size = max(log_uniform(rng, 0.0005, 0.009), min(0.6 * old_size, 0.005))
     _beat(scan, size * heart.volume(scan.times_s), rng)
+    if rng.random() < 0.7:
+        # Each beat throws the head up a little, which also changes the light on the eyes.
+        bounce = np.diff(heart.volume(scan.times_s - rng.uniform(0, 0.4)))
+        scan.frames["motion"][1:, :3] += log_uniform(rng, 0.0001, 0.0012) * np.outer(
+            bounce, rng.normal(0, [0.3, 1, 0.3])
+        )
+        scan.frames["bloodless"][1:] += rng.normal(0, 0.001) * bounce[:, None]
     return Reference.from_beats(heart.beat_times_s)
+
+
+def _calm(scan: Scan, rng: np.random.Generator) -> float:
+    """Less of all noise, as from a very good camera and a very still person. Returns the share that is left."""
+    frames, share = scan.frames, log_uniform(rng, 0.12, 0.8)
+    for name in ("cells", "blocks"):
+        usual = np.fmax.reduce(frames[name], axis=0) + 1e-3
+        frames[name] = usual * (frames[name] / usual) ** share
+    for name in ("bloodless", "motion"):
+        frames[name] *= share
+    if (tiles := scan.extras.get(TILES)) is not None:
+        tiles[..., :3] *= share
+    return share
 
 
 def _flicker(scan: Scan, rng: np.random.Generator) -> None:
@@ -93,7 +122,8 @@ def _flicker(scan: Scan, rng: np.random.Generator) -> None:
     colour = np.exp(rng.normal(0, rng.choice([0.0, 0.05, 0.4]), 3))
     colour *= _BLOOD ** rng.uniform(0.6, 1.2) if rng.random() < 0.3 else 1
     on_room = rng.choice([rng.uniform(0.7, 1.2), rng.uniform(0.1, 0.7), 0], p=[0.55, 0.2, 0.25])
-    change = log_uniform(rng, 0.001, 0.06) * np.outer(lamp, colour)
+    # A faint lamp that lights the face alone cannot be told from a pulse. To learn of it would be to doubt them all.
+    change = log_uniform(rng, 0.001 if on_room else 0.01, 0.06) * np.outer(lamp, colour)
     _light(scan, change, rng, uneven=rng.uniform(0, 0.15), on_eyes=rng.normal(0.95, 0.1), on_room=on_room)
 
 
@@ -103,7 +133,7 @@ def _flush(scan: Scan, pulse: Array, rng: np.random.Generator) -> None:
         spectrum = np.fft.rfft(np.pad(pulse - pulse.mean(), (0, len(pulse))))
         spectrum[round(1.4 * np.abs(spectrum).argmax()) :] = 0  # the harmonics
         pulse = np.fft.irfft(spectrum)[: len(pulse)]
-    _beat(scan, log_uniform(rng, 0.0007, 0.012) * unit(pulse), rng)
+    _beat(scan, log_uniform(rng, 0.0007, 0.008) * unit(pulse), rng)
 
 
 def _beat(scan: Scan, volume: Array, rng: np.random.Generator) -> None:
@@ -111,8 +141,8 @@ def _beat(scan: Scan, volume: Array, rng: np.random.Generator) -> None:
     colour = _BLOOD ** rng.uniform(0.15, 1.2) * np.exp(rng.normal(0, 0.1, 3))
     change = -np.outer(volume, colour)
     # Skin shows between the brows' hairs, and an ear or an arm puts a trace of it in the background.
-    on_eyes, on_room = rng.uniform(0.05, 0.7), log_uniform(rng, 0.002, 0.15)
-    _light(scan, change, rng, uneven=rng.uniform(0.1, 0.45), on_eyes=on_eyes, on_room=on_room)
+    on_eyes, on_room = rng.uniform(0.05, 0.9), log_uniform(rng, 0.002, 0.15)
+    _light(scan, change, rng, uneven=rng.uniform(0.03, 0.45), on_eyes=on_eyes, on_room=on_room)
 
 
 def _light(

@@ -27,15 +27,15 @@ from vqa.trials.observation import Observation, Plan, observe_case, observe_wave
 from vqa.trials.splits import person_folds
 
 _SPEEDS = (0.62, 1.6)
-_REPLAYS = 26  # of each case; twice as many without a pulse
+_REPLAYS = 16  # of each case; twice as many without a pulse
 _MOST_REPLAYS = 12000
-_NEW_HEART_SHARES = {True: 0.75, False: 0.3}  # of the replays, by whether the recording has a pulse
+_NEW_HEART_SHARES = {True: 0.7, False: 0.3}  # of the replays, by whether the recording has a pulse
 _SIGNALS = 12000  # simulated waveforms, and as many colour traces
 # Simulated signals are all different. Replays share the noise of a few recordings, which a reader must not learn.
 _PLENTY, _SCARCE = Schedule(4000, 6e-3, 0.08), Schedule(1000, 3e-3, 1.0)
 _SCHEDULES = {WAVEFORM: _PLENTY, COLOURS: _PLENTY, DEFAULT_BACKEND: Schedule(2500, 3e-3, 0.6)}
 # The share of the replays that other backends than the default also read, by what they see.
-_REPLAY_SHARES: dict[Sight, float] = {"colour": 0.3, "brightness": 0.12, "motion": 0.15}
+_REPLAY_SHARES: dict[Sight, float] = {"colour": 0.3, "brightness": 0.12, "motion": 0.5}
 
 
 def fit_readers(
