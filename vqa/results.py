@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
+_MOST_NAMED = 3  # ranges in a sentence
 
 Status = Literal["ok", "uncertain", "no_reading"]
 Ranges = tuple[tuple[float, float], ...]
@@ -99,7 +100,9 @@ class Measurement(Result):
         """A sentence, if the interval has gaps in it."""
         ranges, rate_bpm = self.plausible_bpm or (), self.heart_rate_bpm or 0
         ordered = sorted(ranges, key=lambda edges: not edges[0] <= rate_bpm <= edges[1])
-        return [f"Plausible: {describe_ranges(ordered, ', or else ')} bpm."] if len(ranges) > 1 else []
+        more = f", or one of {len(ranges) - _MOST_NAMED} more ranges" if len(ranges) > _MOST_NAMED + 1 else ""
+        named = describe_ranges(ordered[:_MOST_NAMED] if more else ordered, ", or else ")
+        return [f"Plausible: {named} bpm{more}."] if len(ranges) > 1 else []
 
     def _remarks(self) -> list[str]:
         quality = [f"The video's quality is {self.quality.score} of 100."] if self.quality else []

@@ -23,10 +23,6 @@ class Distribution:
     rates_bpm: Array
     scales_bpm: Array
 
-    @property
-    def no_pulse(self) -> float:
-        return float(np.clip(1 - self.chances.sum(dtype="f8"), 0, 1))
-
     def shares(self) -> Array:
         """The probability of each rate of `GRID_BPM`. Without a pulse to see, any rate is as likely as another."""
         counted = self.chances > 1e-6

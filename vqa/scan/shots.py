@@ -12,7 +12,7 @@ from vqa.face.tracker import Sighting
 from vqa.scan.scene import Scene
 
 _ABSENCE_S = 0.3
-# Of a glimpse, in which nearly any two people differ by more; and in grey levels.
+# Of a glimpse, in which nearly any two people differ by more, or of a leap; and in grey levels.
 _LEAST_CHANGES = (0.1, 4.0, 4.0)
 _SUDDEN = (4.0, 2.5, 4.0)  # times the change between the frames just before
 _MOST_LOOKS = 40
@@ -37,9 +37,8 @@ class Shots:
         self.cuts_s: list[float] = []
         self._people: list[_Person] = []  # the one in view is last
         self._glimpse: Array | None = None
-        self._usual = np.zeros(
-            3
-        )  # change from frame to frame: of the tracked face, of its place, of the scene
+        # The change from frame to frame: of the tracked face, of its place, and of the scene.
+        self._usual = np.zeros(3)
         self._scene: Image = np.empty(0)
         self._moved = False
 
@@ -53,7 +52,12 @@ class Shots:
         begins = person is None or person.subject != subject or time_s - person.last_s > _ABSENCE_S
         if before is not None and not begins:
             followed = glimpse(sighting.step.patch) if sighting.step and sighting.anchor else self._glimpse
-            changes = [1 - followed @ before, self._change_within(scene, box), scene.change]
+            leap = math.hypot(*sighting.motion[:2])  # in face widths; NaN if the face is somewhere else now
+            changes = [
+                max(1 - followed @ before, 1 if math.isnan(leap) else leap),
+                self._change_within(scene, box),
+                scene.change,
+            ]
             begins = self._jumps(time_s, np.array([0 if math.isnan(it) else min(it, 255) for it in changes]))
         self._scene = scene.image
         if person is None or begins:

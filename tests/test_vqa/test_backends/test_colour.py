@@ -25,7 +25,10 @@ def make_traces(rate_bpm=75, light=0.0, light_colour=1.0, blood=PULSE_SIGNATURE)
     cells = (lamp - 0.004 * np.outer(tone(rate_bpm), blood))[:, None] + rng.normal(0, 0.002, (600, 64, 3))
     background = lamp + rng.normal(0, 0.0002, (600, 3))
     skin_rgb = np.array([180, 130, 105]) * np.exp(cells.mean(1))
-    return Traces(TIMES_S, skin_rgb, cells, np.ones(64), background, np.zeros((600, 6)), np.ones(600), 30.0)
+    tiles = {"tiles": np.dstack([cells, np.ones((600, 64))])}
+    return Traces(
+        TIMES_S, skin_rgb, cells, np.ones(64), background, np.zeros((600, 6)), np.ones(600), 30.0, tiles
+    )
 
 
 def strongest_bpm(pulse):
@@ -52,13 +55,14 @@ def test_only_green_mistakes_white_flicker_for_the_pulse(name):
         )
 
 
-def test_fusion_reads_what_pos_cannot():
+@pytest.mark.parametrize("name", ["mosaic", "fusion"])
+def test_cleaned_views_read_what_pos_cannot(name):
     coloured = make_traces(light=0.02, light_colour=np.array([0.2, 1, 0.6]))
     assert strongest_bpm(BY_COLOUR["pos"](coloured)) == pytest.approx(110, abs=1)
-    assert strongest_bpm(BY_COLOUR["fusion"](coloured)) == pytest.approx(75, abs=1)
+    assert strongest_bpm(BY_COLOUR[name](coloured)) == pytest.approx(75, abs=1)
     colour_lost = make_traces(blood=np.ones(3))  # as after a codec
     assert abs(np.corrcoef(BY_COLOUR["pos"](colour_lost), tone(75))[0, 1]) < 0.3
-    assert np.corrcoef(BY_COLOUR["fusion"](colour_lost), tone(75))[0, 1] > 0.9
+    assert np.corrcoef(BY_COLOUR[name](colour_lost), tone(75))[0, 1] > 0.9
 
 
 @pytest.mark.parametrize("name", BY_COLOUR)
@@ -88,7 +92,7 @@ def test_resampling_a_fast_signal_does_not_alias():
 @pytest.mark.parametrize(
     ("backend", "message"),
     [
-        ("poss", "Unknown backend 'poss'. Choose fusion, green"),
+        ("poss", "Unknown backend 'poss'. Choose mosaic, green"),
         ("no_such_module:pulse", "cannot be loaded"),
         ("math:pi", "not a function"),
     ],

@@ -87,12 +87,12 @@ def test_a_frozen_picture_gives_a_flat_waveform(name):
     assert vqa.measure(frozen, backend=name).status == "no_reading"
 
 
-def test_monochrome_video_goes_to_a_backend_that_can_read_it():
+def test_the_default_backend_reads_monochrome_video():
     grey = as_video(
         (time_s, cv2.cvtColor(image, cv2.COLOR_RGB2GRAY)) for time_s, image in make_clip().frames()
     )
     result = vqa.measure(grey)
-    assert result.backend == result.calibration["backend"] == "sparseppg"
+    assert result.backend == result.calibration["backend"] == "mosaic"
     assert result.heart_rate_bpm == pytest.approx(RATE_BPM, abs=2)
     assert "monochrome" in [issue.code for issue in result.issues]
     by_colour = vqa.measure(grey, backend="pos")

@@ -25,15 +25,14 @@ def test_blood_is_told_from_a_stronger_rhythm_of_another_colour(rival):
     assert (result.backend, result.quality, result.issues) == ("colours", None, ())
 
 
-@pytest.mark.parametrize("rival", RIVALS)
-def test_ok_is_right_under_a_rhythm_up_to_eight_times_the_pulse(rival):
+def test_ok_is_right_under_a_rhythm_up_to_eight_times_the_pulse():
     rng, right = np.random.default_rng(4321), []
-    for _ in range(100):
+    for rival in RIVALS * 130:
         times_s, rgb, reference = simulate_colours(rng, (rival,), rng.uniform(1, 8))
-        if (result := vqa.measure_rgb(rgb, times_s)).status == "ok":
-            right.append(abs(result.heart_rate_bpm - reference.rate_bpm(0, times_s[-1])) <= 5)
-    assert len(right) > 35
-    assert np.mean(right) > 0.95
+        if (result := vqa.measure_rgb(rgb[:450], times_s[:450])).status == "ok":
+            right.append(abs(result.heart_rate_bpm - reference.rate_bpm(0, times_s[:450][-1])) <= 5)
+    assert len(right) > 150
+    assert np.mean(right) >= 0.97
 
 
 def test_the_scale_does_not_matter_and_lost_frames_are_gaps():

@@ -20,9 +20,7 @@ def test_the_rate_is_the_heavier_peak_and_the_other_is_its_risk():
 
 
 def test_without_a_pulse_no_rate_is_likelier_than_another():
-    nothing = bumps([0.0], [70])
-    assert nothing.no_pulse == 1
-    assert np.ptp(nothing.shares()) == 0
+    assert np.ptp(bumps([0.0], [70]).shares()) == 0
 
 
 def test_the_set_leaves_out_the_valley_between_a_rate_and_its_double():
