@@ -42,8 +42,8 @@ def choose_gate(
     gates = np.unique(np.quantile(doubts, np.linspace(0, 1, _MOST_GATES), method="higher"))
     shares, counts = np.array([_share_wrong(doubts <= gate, wrong, whose) for gate in gates]).T
     # Gates are tested from strict to lax until one fails, which needs no correction for testing many. The first
-    # is chosen without a look at the outcomes: it has most of the people, and so the power to pass.
-    first = int(np.argmax(counts >= max(needed, 0.8 * present)))
+    # is chosen without a look at the outcomes: it has enough people to pass despite an error or two.
+    first = int(np.argmax(counts >= max(needed, min(0.8 * present, 5 * needed))))
     p_values = compute_hoeffding_bentkus_p_value(shares, counts, max_wrong)[first:, 0]
     passed = int(np.cumprod(p_values <= 1 - confidence).sum())
     if not passed:

@@ -16,7 +16,10 @@ _FROM_YUV = yuv_to_rgb(0.299, 0.114, True)[:, :3]
 def simulate_colours(
     rng: np.random.Generator, rivals: tuple[str, ...] | None = None, size: float | None = None
 ) -> tuple[Array, Array, Reference]:
-    """Times, R, G, B, and the truth. `size` is each rival's amplitude over the pulse's; both are drawn if None."""
+    """Times, R, G, B, and the truth. `size` is each rival's amplitude over the pulse's; both are drawn if None.
+
+    A drawn trace is for fitting, and its truth has a contact sensor's error. With `size` the truth is exact.
+    """
     times_s = draw_times(rng)
     level = rng.uniform(60, 210) * np.exp(
         -rng.uniform(0.3, 1.6) * np.array([0, 0.25, 0.4]) + rng.normal(0, 0.05, 3)
@@ -36,7 +39,13 @@ def simulate_colours(
         rivals = tuple(rival for rival in RIVALS if rng.random() < (0.22 if beating else 0.35))
     for rival in rivals:
         change += amplitude * (size or log_uniform(rng, 0.4, 12)) * _rival(rng, rival, times_s, shine)
-    return times_s, level * np.exp(change), sensed(rng, heart) if beating else Reference.no_pulse()
+    if not beating:
+        return times_s, level * np.exp(change), Reference.no_pulse()
+    return (
+        times_s,
+        level * np.exp(change),
+        Reference.from_beats(heart.beat_times_s) if size else sensed(rng, heart),
+    )
 
 
 def _noise(rng: np.random.Generator, times_s: Array, shine: Array) -> Array:
