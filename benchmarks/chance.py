@@ -1,6 +1,6 @@
 """Does the quality check predict the reading? On people whom nothing was fitted on.
 
-python -m benchmarks.chance [simulated] [planted]
+python -m benchmarks.chance [simulated] [planted] [planted_dev]
 """
 
 from collections.abc import Sequence
@@ -108,10 +108,14 @@ def simulated() -> None:
 
 
 def planted() -> None:
-    for name in ("aside", "dev"):
-        report(planted_set(name))
+    report(planted_set("aside"))
+
+
+def planted_dev() -> None:
+    """The people who were in view during the design. Nothing was fitted on them."""
+    report(planted_set("dev"))
 
 
 if __name__ == "__main__":
-    for part in chosen_parts(simulated, planted):
+    for part in chosen_parts(simulated, planted, planted_dev):
         part()

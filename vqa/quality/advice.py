@@ -7,7 +7,7 @@ from vqa.quality.chance import ChanceModel
 from vqa.quality.features import Features
 from vqa.quality.findings import Found
 from vqa.quality.metrics import QualityModel
-from vqa.quality.rules import FAILS, RULES
+from vqa.quality.rules import RULES
 from vqa.results import Issue, Quality
 
 WEAK_SIGNAL = Issue(
@@ -24,6 +24,7 @@ _CAUSES = {rule.code: set(rule.causes) for rule in RULES} | {
 _BLAMED = {rule.code: rule.blame for rule in RULES} | {
     "no_face": "the face being out of view",
     "several_faces": "another face in view",
+    "person_changed": "the change of person",
     "too_short": "too short a recording",
     "weak_signal": "a pulse too faint for this light and camera",
 }
@@ -32,12 +33,12 @@ _BLAMED = {rule.code: rule.blame for rule in RULES} | {
 def worth_telling(model: ChanceModel, chance: float, found: Sequence[Found]) -> list[Found]:
     """Each finding with its gain in place of its severity, without advice that would gain next to nothing.
 
-    What no rule describes, such as a second face or a damaged file, is always told.
+    What no rule describes is always told: first if it is about who is in view, and last if it is about the file.
     """
     gains = model.gains(chance, {issue.code: severity for severity, issue in found})
     # With no chance at all, as without a face, any finding may be the cause.
     return [
-        (gains.get(issue.code, severity if severity >= FAILS else _LEAST_GAIN * severity), issue)
+        (gains.get(issue.code, severity if issue.code in _BLAMED else 0.0), issue)
         for severity, issue in found
         if not chance or gains.get(issue.code, 1) >= _LEAST_GAIN
     ]

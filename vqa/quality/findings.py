@@ -50,7 +50,15 @@ def find_issues(
         )
     else:
         found += _face_issues(analysis, features, parts, complete)
-    return found + [(1.0, Issue(fault, _FAULTS[fault])) for fault in sorted(scan.faults & set(_FAULTS))]
+    if "person_changed" in scan.faults:
+        # The other person's time counts as time without the face, but nobody left the picture.
+        found = [
+            (severity, issue) for severity, issue in found if issue.code != "no_face" or severity >= FAILS
+        ]
+    faults = sorted(scan.faults & set(_FAULTS))
+    return found + [
+        (1.95 if fault == "person_changed" else 1.0, Issue(fault, _FAULTS[fault])) for fault in faults
+    ]
 
 
 def _broken_rules(
