@@ -45,7 +45,9 @@ def fit_chance(
     costs = _regress(harm(severities), read, priors, _PRIOR_PULL)[0]
     return ChanceModel(
         _fit_logistic(rows, read, _VIDEO_INPUTS),
-        _fit_logistic([rows[index] for index in np.flatnonzero(steady)], read[steady], _PICTURE_INPUTS),
+        _fit_logistic(
+            [rows[index] for index in np.flatnonzero(steady).tolist()], read[steady], _PICTURE_INPUTS
+        ),
         *_calibrate(rows, read, person_folds(people, _FOLDS), previews),
         {rule.code: round(float(cost), 4) for rule, cost in zip(RULES, costs, strict=True)},
     )
@@ -70,9 +72,9 @@ def _calibrate(
     pairs: tuple[list[tuple[float, float]], ...] = ([], [])
     for fold in np.unique(folds):
         model = _fit_logistic(
-            [rows[i] for i in np.flatnonzero(folds != fold)], read[folds != fold], _VIDEO_INPUTS
+            [rows[i] for i in np.flatnonzero(folds != fold).tolist()], read[folds != fold], _VIDEO_INPUTS
         )
-        for index in np.flatnonzero(folds == fold):
+        for index in np.flatnonzero(folds == fold).tolist():
             # The outcome is that of this recording, however long the one that a preview stands for in use.
             length = {"face_duration_s": rows[index]["face_duration_s"]}
             glimpses = [row | length for row in previews[index] if not is_hopeless(row)]
