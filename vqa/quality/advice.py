@@ -19,6 +19,7 @@ _LEAST_SUSPECT = 0.8  # a severity short of a warning, from which a fault may st
 _CAUSES = {rule.code: set(rule.causes) for rule in RULES} | {
     # A face that is dark, grainy or off in colour is also lost from time to time.
     "no_face": {"backlit", "low_light", "noise", "unnatural_colour"},
+    "several_faces": {"noise"},  # the detector sees faces in grain
     "too_short": {"no_face", "low_light", "noise"},
 }
 _BLAMED = {rule.code: rule.blame for rule in RULES} | {

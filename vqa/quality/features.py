@@ -156,8 +156,8 @@ def _of_samples(samples: Array) -> Features:
         # The whites of the eyes and the shine on the skin are bright in good light, whatever the skin's tone.
         "face_light": np.median(np.fmax(seen["eye_level"], seen["skin_highlight"])),
         "backlight": _summary(_median, seen["backdrop_level"] / (seen["whitest_green"] + 1)),
-        "covered_share": _summary(np.mean, sum(seen[kind] for kind in (*COVERS, "out_of_frame"))),
-        "worn_share": _summary(np.mean, sum(seen[kind] for kind in WORN)),
+        "covered_share": _summary(np.mean, np.sum([seen[kind] for kind in (*COVERS, "out_of_frame")], 0)),
+        "worn_share": _summary(np.mean, np.sum([seen[kind] for kind in WORN], 0)),
         "quantiser": _summary(np.mean, np.concatenate([seen["quantiser"], seen["next_quantiser"]])),
     }
 

@@ -164,7 +164,7 @@ RULES = (
 )
 
 # A bundle without a model of the reading's chance keeps the rules that its score and verdict were made with.
-_EARLIER_LIMITS = {
+_EARLIER_LIMITS: dict[str, dict[str, tuple[float, float]]] = {
     "noise": {"noise_level": (4.5, 30), "speckle_share": (0.002, 0.2)},
     "unnatural_colour": {"colour_cast_deg": (80, 180)},
     "occlusion": {"occlusion": (0.1, 0.65)},

@@ -67,7 +67,7 @@ def paint_cloth(canvas: Canvas) -> None:
         alpha = points[1, 1] + rng.uniform(-14, 16) + line < ROWS
     elif style == 2:
         parts = [[FOREHEAD], CHEEKS, CHEEKS, [FOREHEAD, *CHEEKS]][rng.integers(4)]
-        alpha = blurred(sum(filled(points[part]) for part in parts), 1.5) > rng.uniform(0.1, 0.6)
+        alpha = blurred(np.sum([filled(points[part]) for part in parts], 0), 1.5) > rng.uniform(0.1, 0.6)
     else:
         angles = np.linspace(0, 6.28, rng.choice([4, 4, 5, 16]), endpoint=False) + rng.uniform(0, 6.3)
         corners = np.column_stack([np.cos(angles), np.sin(angles)]) * rng.uniform(20, 60, 2)
