@@ -59,7 +59,7 @@ def test_the_demo_finds_the_rate_that_it_simulates(cli):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["--backend", "nope"], "Choose fusion, green"),
+        (["--backend", "nope"], "Choose mosaic, green"),
         (["--confidence-level", "95"], "such as 0.9"),
         (["--model", "nowhere"], "not a model bundle"),
         (["--plot", "a.txt"], ".png"),

@@ -98,7 +98,9 @@ def _camera_clock(timing: Timing, video: Path, open_video: Callable[[], Video]) 
 def _tags(video: Path) -> dict[str, str]:
     if os.path.isfile(video):  # noqa: PTH113 - Path.is_file raises on a name that is too long
         with suppress(VideoError), opened_stream(video) as (container, stream):
-            return {name.lower(): value for name, value in (stream.metadata | container.metadata).items()}
+            # Newer FFmpeg joins a tag that the file holds twice with a semicolon. Older ones keep the last.
+            tags = stream.metadata | container.metadata
+            return {name.lower(): value.rpartition(";")[2] for name, value in tags.items()}
     return {}
 
 

@@ -25,7 +25,7 @@ def shared_service(tmp_path_factory, pytestconfig, site):
     arguments = ["--workers", 1, "--queue", 1, "--max-streams", 3, "--cors-origin", "https://Clinic.example/"]
     arguments += ["--max-upload-mb", 40, "--max-duration-s", 60, "--max-frames", 900, "--max-pixels", 500_000]
     arguments += ["--model", f"second={DEFAULT_BUNDLE}", "--cors-origin", site.origin]
-    for backend in ("fusion", "pos", f"{FAULTY}:crash", f"{FAULTY}:blurt"):
+    for backend in ("mosaic", "pos", f"{FAULTY}:crash", f"{FAULTY}:blurt"):
         arguments += ["--backend", backend]
     environment = {"PYTHONPATH": str(pytestconfig.rootpath)}
     with running(

@@ -78,7 +78,7 @@ def test_a_waveform_gives_its_rate(service, api_schema, gap):
 def test_backends_lists_what_is_enabled(service, api_schema):
     listing = described(api_schema, "/v1/backends", service.get("/v1/backends"))
     assert [model["name"] for model in listing["models"]] == ["default", "second"]
-    assert [backend["name"] for backend in listing["models"][0]["backends"]][:2] == ["fusion", "pos"]
+    assert [backend["name"] for backend in listing["models"][0]["backends"]][:2] == ["mosaic", "pos"]
     assert listing["limits"]["frames"] == 900
 
 

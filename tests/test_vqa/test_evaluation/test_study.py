@@ -8,6 +8,7 @@ from tests.showing import shown
 from vqa.datasets import write_reference
 
 ONE = ("--workers", 1)
+BY_PEAK = "tests.test_vqa.test_training.test_train:by_peak"
 
 
 def rows_of(path):
@@ -19,13 +20,15 @@ def test_a_study_finds_what_hurts_resumes_and_stores_no_video(cli, tmp_path):
     clip.write(tmp_path / "in" / "a.mp4")
     write_reference(tmp_path / "in" / "a.csv", clip.reference())
     study = ["study", tmp_path / "in", "-o", tmp_path / "out", "--backend", "green", "--backend", "pos", *ONE]
+    study += ["--backend", BY_PEAK]
     study += ["--apply", "flicker=0.05,rate_hz=2", "--apply", "speed=1.2"]
     assert cli(*study)[0] == 0
     rises = {
         (row["factor"], row["backend"]): float(row["rise_bpm"])
         for row in rows_of(tmp_path / "out" / "factors.csv")
     }
-    assert rises["illumination", "green"] > 20
+    assert rises["illumination", BY_PEAK] > 20
+    assert abs(rises["illumination", "green"]) < 2  # the reader sees that the room flickers too
     assert abs(rises["illumination", "pos"]) < 2
     assert abs(rises["rate", "pos"]) < 2  # the reference was sped up with the video
     done = {path: path.stat().st_mtime_ns for path in (tmp_path / "out" / "cases").iterdir()}
@@ -33,7 +36,7 @@ def test_a_study_finds_what_hurts_resumes_and_stores_no_video(cli, tmp_path):
     assert all(path.stat().st_mtime_ns == stamp for path, stamp in done.items())
     assert [
         row["read"] for row in rows_of(tmp_path / "out" / "cases.csv") if row["factor"] == "duration"
-    ] == ["False"] * 2
+    ] == ["False"] * 3
     again = vqa.study(
         [tmp_path / "in" / "a.mp4"], tmp_path / "out", apply="speed=1.2", backend=["green", "pos"]
     )
