@@ -22,6 +22,7 @@ def write_site(site, service, root, pairs):
 
 
 @pytest.mark.skipif(not FIREFOX, reason="no firefox on PATH")
+@pytest.mark.slow
 def test_the_example_measures_in_firefox_in_its_own_words(service, site, pytestconfig, tmp_path):
     write_site(site, service, pytestconfig.rootpath, frames())
     with firefox(tmp_path / "profile", site.origin):

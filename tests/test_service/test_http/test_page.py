@@ -65,6 +65,7 @@ def shown(unlocked, service):
     return show
 
 
+@pytest.mark.slow
 def test_a_live_measurement_by_keyboard_on_a_slow_line_gives_the_right_rate(page):
     network = page.context.new_cdp_session(page)
     network.send("Network.enable")
@@ -94,6 +95,7 @@ def test_a_live_measurement_by_keyboard_on_a_slow_line_gives_the_right_rate(page
     assert track.evaluate("track => track.readyState") == "ended"
 
 
+@pytest.mark.slow
 def test_without_webcodecs_and_websockets_it_records_and_uploads(unlocked, service):
     page, script = unlocked, service.get("/page/measuring.js").body.decode()
     shorter = script.replace("RECORDING_S = 20", "RECORDING_S = 8")

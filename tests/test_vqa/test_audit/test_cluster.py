@@ -36,6 +36,7 @@ def dask(tmp_path):
         process.wait()
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_result(dask, audited, home, results):
     shutil.rmtree(home / "out")
     file, flag = home / "scheduler.json", home / "flag"

@@ -38,7 +38,7 @@ def test_a_study_finds_what_hurts_resumes_and_stores_no_video(cli, tmp_path):
         row["read"] for row in rows_of(tmp_path / "out" / "cases.csv") if row["factor"] == "duration"
     ] == ["False"] * 3
     again = vqa.study(
-        [tmp_path / "in" / "a.mp4"], tmp_path / "out", apply="speed=1.2", backend=["green", "pos"]
+        [tmp_path / "in" / "a.mp4"], tmp_path / "out", apply="speed=1.2", backend=["green", "pos", BY_PEAK]
     )
     assert (
         len(list((tmp_path / "out" / "cases").iterdir())) == len(done) + 1
