@@ -9,9 +9,10 @@ import cv2
 import numpy as np
 
 from vqa.arrays import Array, Image, Progress
+from vqa.face.covers import COVERS
 from vqa.face.flow import PATCH
 from vqa.face.geometry import bounds
-from vqa.face.skin import Segmenter, segment_by_colour
+from vqa.face.skin import Segmentation, Segmenter, segment_by_colour
 from vqa.face.tracker import Anchor, FaceTracker, Sighting
 from vqa.scan.extras import make_recorder
 from vqa.scan.record import CELLS_PER_SIDE, FRAME, Scan
@@ -108,7 +109,7 @@ class Scanner:
         elif anchor:
             parts = self._segmenter(frame, anchor)
             followed = self._cells.restart(anchor.patch, parts.skin, followed)
-            found = sample_face(anchor, parts) | self._covers_of(frame, anchor, parts.face)
+            found = sample_face(anchor, parts) | self._covers_of(frame, anchor, parts)
             self._add_sample(frame, scene.image, anchor, found | sample_backdrop(frame, scene.image, anchor))
         for name, recorder in self._recorders.items():
             self._extras[name][-1] = recorder.add(frame, sighting, self._cells.skin)
@@ -118,11 +119,16 @@ class Scanner:
         row["bloodless"] = self._bloodless.add(sighting) * (not jumped)
         row["cells"], row["cell_skin"] = followed, self._cells.skin_share
 
-    def _covers_of(self, frame: Frame, anchor: Anchor, face: Array) -> dict[str, float]:
+    def _covers_of(self, frame: Frame, anchor: Anchor, parts: Segmentation) -> dict[str, float]:
         """The costliest sample changes slowly, so a recent one of this shot serves again."""
         shot, time_s, _ = self._covers
         if shot != self._shots.number or frame.time_s - time_s >= _COVERS_STEP_S:
-            self._covers = (self._shots.number, frame.time_s, sample_covers(frame, anchor, face))
+            found = sample_covers(frame, anchor, parts.face)
+            if found and self._segmenter is not segment_by_colour:
+                # The user's own face parser decides how much is covered, though not by what.
+                covered = max(parts.covered.sum() / parts.face.sum() - found["out_of_frame"], 0)
+                found |= dict.fromkeys(COVERS, 0.0) | {"cloth": covered}
+            self._covers = (self._shots.number, frame.time_s, found)
         return self._covers[2]
 
     def _add_sample(self, frame: Frame, scene: Image, anchor: Anchor | None, face: dict[str, float]) -> None:
