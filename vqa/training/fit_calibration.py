@@ -22,7 +22,7 @@ def fit_calibration(
     """The trials' people must be new to the models. Every score that the trials support is stored."""
     usable = [trial for trial in trials if np.isfinite(trial.error_bpm)]
     scored = [(trial, trial.reading) for trial in usable if trial.reading and not trial.repeats]
-    if not any(reading.has_pulse(name) for _, reading in scored for name in reading.scores()):
+    if not has_readings(trials):
         raise DatasetError(
             "No recording gave both a reading and a reference rate. Check that they cover the same time."
         )
@@ -49,6 +49,11 @@ def fit_calibration(
         _ranges([trial for trial, _ in scored]),
         fingerprints(trial.observation for trial in usable),
     )
+
+
+def has_readings(trials: Sequence[Trial]) -> bool:
+    scored = (trial.reading for trial in trials if np.isfinite(trial.error_bpm) and not trial.repeats)
+    return any(reading.has_pulse(name) for reading in filter(None, scored) for name in reading.scores())
 
 
 def calibrate_score(trials: Sequence[Trial], score: str) -> Calibration:

@@ -26,7 +26,7 @@ from vqa.model.calibration import ANY_BACKEND, COLOURS, WAVEFORM, BackendCalibra
 from vqa.quality.chance import ChanceModel
 from vqa.rates.reader import Reader
 from vqa.training.copies import with_copies
-from vqa.training.fit_calibration import MIN_PEOPLE, fit_calibration
+from vqa.training.fit_calibration import MIN_PEOPLE, fit_calibration, has_readings
 from vqa.training.fit_chance import fit_chance
 from vqa.training.fit_stopping import with_stopping
 from vqa.training.model_card import model_card
@@ -148,7 +148,12 @@ def _calibrate(bundle: Bundle, observations: list[Observation], source: str) -> 
     trials = {name: make_trials(observations, name, bundle) for name in BUILT_IN}
     plain = [name for name in BY_COLOUR if not find_backend(name).needs.views]
     trials[ANY_BACKEND] = [trial for name in plain for trial in trials[name]]
-    return {name: fit_calibration(made, name, pipeline_settings(), source) for name, made in trials.items()}
+    # A lesser backend that read nothing on these people is left uncalibrated; it must not cost the whole model.
+    return {
+        name: fit_calibration(made, name, pipeline_settings(), source)
+        for name, made in trials.items()
+        if name == DEFAULT_BACKEND or has_readings(made)
+    }
 
 
 def _shipped_calibrations() -> dict[str, BackendCalibration]:
