@@ -23,7 +23,6 @@ from vqa.rates.analysis import Analysis, Signal
 from vqa.rates.reading import Reading
 from vqa.results import Issue, Measurement, Precheck, Quality, Waveform, Window
 from vqa.scan import Scan, scan_video
-from vqa.signals.filters import RATE_HZ, taper
 from vqa.signals.windows import MIN_DURATION_S, MIN_FRAME_RATE_HZ
 from vqa.threads import without_blas_pool
 from vqa.video import Video
@@ -124,21 +123,15 @@ class Intervals:
         """The windows' waveforms, blended where they overlap."""
         if not signal.waves:
             return None
-        start_s = signal.windows[0].start_s
-        sums = np.zeros((3, round((signal.windows[-1].end_s - start_s) * RATE_HZ) + 1))
-        for wave, reading in zip(signal.waves, readings, strict=False):
-            first = round((reading.start_s - start_s) * RATE_HZ)
-            terms = [np.ones(len(wave)), wave, np.full(len(wave), reading.band_scale)]
-            sums[:, first : first + len(wave)] += taper(len(wave)) * terms
-        sums = sums[:, : np.flatnonzero(sums[0])[-1] + 1]
-        pulse, scales = sums[1:] / np.where(sums[0] > 0, sums[0], np.nan)
+        times_s, pulse = signal.blended(signal.waves)
+        pairs = zip(signal.waves, readings, strict=False)
+        scales = signal.blended([np.full(len(wave), reading.band_scale) for wave, reading in pairs])[1]
         try:
             quantile = (
                 self.calibration.band.quantile(self.confidence_level) if self.calibration.band else np.nan
             )
         except CalibrationError:
             quantile = np.nan  # too few people had a reference waveform; the rate's interval still stands
-        times_s = start_s + np.arange(len(pulse)) / RATE_HZ
         return Waveform(times_s, pulse, pulse - quantile * scales, pulse + quantile * scales)
 
 

@@ -13,7 +13,7 @@ from vqa.errors import BackendError
 from vqa.rates.examiner import EXAMINER, Examiner
 from vqa.rates.reading import Reading
 from vqa.scan import Scan
-from vqa.signals.filters import RATE_HZ, WIDE_BAND_HZ, band_pass, unit
+from vqa.signals.filters import RATE_HZ, WIDE_BAND_HZ, band_pass, taper, unit
 from vqa.signals.traces import Traces, face_traces, in_grey
 from vqa.signals.windows import MIN_FRAME_RATE_HZ, SHORTEST_S, window_slices
 
@@ -44,6 +44,16 @@ class Signal:
     def add(self, window: Any, wave: Array) -> None:
         self.windows.append(window)
         self.waves.append(wave.astype("f4"))
+
+    def blended(self, pieces: Sequence[Array]) -> tuple[Array, Array]:
+        """Times, and one piece per window blended where they overlap. It is NaN where no window lies."""
+        start_s = self.windows[0].start_s
+        sums = np.zeros((2, round((self.windows[-1].end_s - start_s) * RATE_HZ) + 1))
+        for window, piece in zip(self.windows, pieces, strict=True):
+            first = round((window.start_s - start_s) * RATE_HZ)
+            sums[:, first : first + len(piece)] += taper(len(piece)) * [np.ones(len(piece)), piece]
+        weights, totals = sums[:, : np.flatnonzero(sums[0])[-1] + 1]
+        return start_s + np.arange(len(weights)) / RATE_HZ, totals / np.where(weights > 0, weights, np.nan)
 
 
 class Analysis:

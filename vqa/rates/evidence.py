@@ -11,6 +11,7 @@ import numpy as np
 from vqa.arrays import Array
 from vqa.errors import ModelError
 from vqa.signals.filters import RATE_HZ, levelled, taper
+from vqa.signals.spectrum import mirrored_mean
 
 Columns = dict[str, Array]
 LOWEST_BPM, HIGHEST_BPM, BIN_BPM = 30, 240, 2
@@ -33,11 +34,11 @@ class Evidence:
     flat: bool  # the waveform does not move, so its spectrum is only rounding error
 
     def columns(self, names: tuple[str, ...]) -> Array:
-        return self.table[:, _places(self.names, names)]
+        return self.table[:, column_places(self.names, names)]
 
 
 @cache
-def _places(present: tuple[str, ...], wanted: tuple[str, ...]) -> list[int]:
+def column_places(present: tuple[str, ...], wanted: tuple[str, ...]) -> list[int]:
     if unknown := set(wanted) - set(present):
         raise ModelError(
             f"The model needs evidence that this release lacks ({min(unknown)}). Upgrade rppg-vqa."
@@ -46,7 +47,7 @@ def _places(present: tuple[str, ...], wanted: tuple[str, ...]) -> list[int]:
 
 
 @cache
-def _shared(names: tuple[str, ...]) -> tuple[str, ...]:
+def shared_names(names: tuple[str, ...]) -> tuple[str, ...]:
     """One copy of the names for all windows."""
     return names
 
@@ -66,7 +67,7 @@ class Spectra:
         self.power = power + 1e-5 * power.max(0) + 1e-30
         self.shares = np.log(self.power / self.power[_IN_RANGE].mean(0) + 0.01)
         logs = np.log(self.power)
-        self.log_floor = _smoothed(_smoothed(logs, 22), 15)
+        self.log_floor = mirrored_mean(mirrored_mean(logs, 22), 15)
         self.relief = np.maximum(logs - self.log_floor, -2)
 
     @classmethod
@@ -118,7 +119,9 @@ def waveform_evidence(wave: Array, start_s: float, more: Columns | None = None) 
     for index, values in enumerate(columns.values()):
         table[:, index] = values
     end_s = start_s + count / RATE_HZ
-    return Evidence(start_s, end_s, _shared(tuple(columns)), table, centres_bpm.astype("f4"), not wave.any())
+    return Evidence(
+        start_s, end_s, shared_names(tuple(columns)), table, centres_bpm.astype("f4"), not wave.any()
+    )
 
 
 def _beat_evidence(wave: Array) -> Columns:
@@ -184,9 +187,3 @@ def _reaches(tens: int) -> Array:
     rates_bpm = np.arange(HIGHEST_BPM + 30)
     reach_bpm = 6 * RATE_HZ / tens + 0.04 * rates_bpm[:, None]
     return np.exp(-np.minimum(((rates_bpm - rates_bpm[:, None]) / reach_bpm) ** 4, 30)).astype("f4")
-
-
-def _smoothed(values: Array, half: int) -> Array:
-    padded = np.concatenate([values[half::-1], values, values[: -half - 1 : -1]])
-    totals = np.cumsum(padded, axis=0)
-    return (totals[2 * half + 1 :] - totals[: -2 * half - 1]) / (2 * half + 1)

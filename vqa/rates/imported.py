@@ -83,14 +83,10 @@ def _numbers(values: object, times_s: object, what: str) -> tuple[Array, Array]:
 
 
 def _checked_times(times: Array) -> Array:
-    if (
-        np.isfinite(times).all()
-        and (np.abs(times) < 1e15).all()
-        and (np.diff(times) >= 0).all()
-        and np.ptp(times)
-    ):
+    sound = np.isfinite(times).all() and (np.abs(times) < 1e15).all() and (np.diff(times) >= 0).all()
+    if sound:
         times = spread(times)  # a clock that is coarser than the samples repeats its times
-    if not (np.isfinite(times).all() and (np.abs(times) < 1e15).all() and (np.diff(times) > 0).all()):
+    if not (sound and (np.diff(times) > 0).all()):
         raise ParameterError(
             "The times must be finite and rise from each sample to the next. Sort them first."
         )

@@ -59,7 +59,11 @@ def peaks(spectrum: Array, most: int) -> Array:
 
 def smoothed(spectrum: Array, width_bpm: float) -> Array:
     """A moving mean over `width_bpm` along the first axis."""
-    half = max(1, round(width_bpm / STEP_BPM / 2))
+    return mirrored_mean(spectrum, max(1, round(width_bpm / STEP_BPM / 2)))
+
+
+def mirrored_mean(spectrum: Array, half: int) -> Array:
+    """The mean over `half` values to either side, along the first axis, on any grid."""
     padded = np.concatenate([spectrum[half::-1], spectrum, spectrum[: -half - 1 : -1]])
     totals = np.cumsum(padded, axis=0)
     return (totals[2 * half + 1 :] - totals[: -2 * half - 1]) / (2 * half + 1)

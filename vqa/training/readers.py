@@ -50,13 +50,7 @@ def fit_readers(
     if len({observation.person for observation in observations}) < MIN_PEOPLE:
         raise DatasetError(f"Fitting the readers needs {MIN_PEOPLE} training people. Leave --readers out.")
     more = _replays(cases, observations, cache, seed, workers, progress)
-    return fit_on_examples(observations, more + simulated_signals(_SIGNALS, seed, workers, progress))
-
-
-def fit_on_examples(
-    observations: Sequence[Observation], more: Sequence[Observation]
-) -> tuple[dict[str, Reader], list[QualityRow]]:
-    """`more` serve the readers only."""
+    more += simulated_signals(_SIGNALS, seed, workers, progress)
     kinds = [
         WAVEFORM,
         COLOURS,

@@ -2,15 +2,11 @@
 
 from collections.abc import Iterable
 
-import numpy as np
-
-from vqa.arrays import Array
 from vqa.datasets import Reference
 from vqa.measuring.meter import Meter
 from vqa.rates.analysis import Signal
 from vqa.references.gate import judge
 from vqa.scan import Scan
-from vqa.signals.filters import RATE_HZ, taper
 from vqa.trials.cases import Case
 
 # It needs nothing of a scan that another backend's scan could lack.
@@ -24,7 +20,7 @@ def rejection(case: Case, scan: Scan, reference: Reference, signals: Iterable[Si
     duration_s = (case.first_s and case.recording.video().duration_s) or scan.end_s
     signal = next((signal for signal in signals if signal.waves), None)
     span_s = (signal.windows[0].start_s, signal.windows[-1].end_s) if signal else None
-    pulse, measurement = _pulse(signal) if signal else None, None
+    pulse, measurement = signal.blended(signal.waves) if signal else None, None
     if reference.kind == "none" or _is_the_simulators(case, reference):
         pulse = None
     elif reference.values is None or pulse is None:
@@ -42,14 +38,3 @@ def _is_the_simulators(case: Case, reference: Reference) -> bool:
         reference.kind == "beats" and reference.values is not None and not reference.placement.is_known
     )
     return is_as_written and case.recording.metadata.get("source") in ("simulated", "planted")
-
-
-def _pulse(signal: Signal) -> tuple[Array, Array]:
-    """The windows' waveforms, blended where they overlap."""
-    start_s = signal.windows[0].start_s
-    weights, sums = np.zeros((2, round((signal.windows[-1].end_s - start_s) * RATE_HZ) + 2))
-    for window, wave in zip(signal.windows, signal.waves, strict=False):
-        part = slice(first := round((window.start_s - start_s) * RATE_HZ), first + len(wave))
-        weights[part] += taper(len(wave))
-        sums[part] += taper(len(wave)) * wave
-    return start_s + np.arange(len(sums)) / RATE_HZ, sums / np.where(weights > 0, weights, np.nan)

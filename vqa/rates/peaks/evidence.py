@@ -4,16 +4,14 @@ Stored models refer to these columns by name: add a name rather than change what
 """
 
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 
 from vqa.arrays import Array
-from vqa.errors import ModelError
+from vqa.rates.evidence import Columns, column_places, shared_names
 from vqa.signals.filters import RATE_HZ, levelled
 from vqa.signals.spectrum import GRID_BPM, IN_BAND, STEP_BPM, index_of, peaks, power, smoothed
 
-Columns = dict[str, Array]
 MOST_CANDIDATES = 8
 _AROUND = np.linspace(-1, 1, 5)
 
@@ -30,7 +28,7 @@ class Candidates:
 
     def with_evidence(self, columns: Columns) -> "Candidates":
         table = np.column_stack([self.table, *columns.values()]).astype("f4")
-        return replace(self, names=_shared((*self.names, *columns)), table=table)
+        return replace(self, names=shared_names((*self.names, *columns)), table=table)
 
     def distinct(self) -> "Candidates":
         """Without those that lie on the flank of a stronger one. Their rates are only biased copies of its."""
@@ -39,7 +37,7 @@ class Candidates:
         return replace(self, rates_bpm=self.rates_bpm[kept], table=self.table[kept])
 
     def columns(self, names: tuple[str, ...]) -> Array:
-        return self.table[:, _places(self.names, names)]
+        return self.table[:, column_places(self.names, names)]
 
     def evidence(self, candidate: int) -> dict[str, float]:
         return dict(zip(self.names, self.table[candidate].tolist(), strict=True))
@@ -47,21 +45,6 @@ class Candidates:
 
 def bare_candidates(start_s: float, end_s: float, rates_bpm: Array) -> Candidates:
     return Candidates(start_s, end_s, rates_bpm, (), np.empty((len(rates_bpm), 0)))
-
-
-@cache
-def _shared(names: tuple[str, ...]) -> tuple[str, ...]:
-    """One copy of the names for all windows."""
-    return names
-
-
-@cache
-def _places(present: tuple[str, ...], wanted: tuple[str, ...]) -> list[int]:
-    if unknown := set(wanted) - set(present):
-        raise ModelError(
-            f"The model needs evidence that this release lacks ({min(unknown)}). Upgrade rppg-vqa."
-        )
-    return [present.index(name) for name in wanted]
 
 
 class Spectrum:
