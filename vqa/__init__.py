@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from vqa.measuring.api import measure, measure_pulse, measure_rate, measure_rgb, precheck
     from vqa.measuring.conformance import check_backend
     from vqa.measuring.live import Monitor
+    from vqa.measuring.magnify import magnify
     from vqa.results import Issue, Measurement, Precheck, Quality, Waveform, Window
     from vqa.signals.traces import Traces
     from vqa.simulating.dataset import SimulatedDataset, simulate
@@ -64,6 +65,7 @@ __all__ = [
     "check_backend",
     "degrade",
     "evaluate",
+    "magnify",
     "measure",
     "measure_pulse",
     "measure_rate",
@@ -81,6 +83,7 @@ _MODULES = {
     "degrading.api": ("DegradedCopies", "degrade"),
     "measuring.api": ("measure", "measure_pulse", "measure_rate", "measure_rgb", "precheck"),
     "measuring.live": ("Monitor",),
+    "measuring.magnify": ("magnify",),
     "backends.protocol": ("Backend",),
     "measuring.conformance": ("check_backend",),
     "signals.traces": ("Traces",),

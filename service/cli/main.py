@@ -14,7 +14,7 @@ from service.cli.terminal import printable
 from vqa.errors import VqaError
 
 # The order of a newcomer's needs, for --help.
-ORDER = "demo measure precheck monitor serve audit calibrate evaluate degrade simulate study train"
+ORDER = "demo measure precheck monitor magnify serve audit calibrate evaluate degrade simulate study train"
 
 
 def build_app() -> typer.Typer:
