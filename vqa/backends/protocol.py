@@ -18,6 +18,18 @@ if TYPE_CHECKING:
 Sight = Literal["colour", "brightness", "motion"]
 
 
+class JudgedRate(float):
+    """A rate in bpm from a backend that knows its risk of being wrong, and the error to expect."""
+
+    risk: float
+    scale_bpm: float
+
+    def __new__(cls, rate_bpm: float, risk: float, scale_bpm: float) -> "JudgedRate":
+        rate = super().__new__(cls, rate_bpm)
+        rate.risk, rate.scale_bpm = risk, scale_bpm
+        return rate
+
+
 class Backend(Protocol):
     """Turns traces into a pulse waveform with one value per sample, or only into a rate in bpm.
 
@@ -83,7 +95,7 @@ class NamedBackend:
         except Exception as error:
             raise BackendError(f"Backend {self.name!r} failed: {type(error).__name__}: {error}") from error
         if result.ndim == 0 and returned is not None:
-            return float(result)
+            return returned if isinstance(returned, JudgedRate) else float(result)
         if result.shape != traces.times_s.shape or not np.isfinite(result).all():
             raise BackendError(
                 f"Backend {self.name!r} must return a rate in bpm, or {len(traces.times_s)} finite values "

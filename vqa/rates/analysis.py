@@ -8,7 +8,7 @@ import numpy as np
 
 from vqa.arrays import Array
 from vqa.backends.fusion import make_views
-from vqa.backends.protocol import NamedBackend
+from vqa.backends.protocol import JudgedRate, NamedBackend
 from vqa.errors import BackendError
 from vqa.rates.examiner import EXAMINER, Examiner
 from vqa.rates.reading import Reading
@@ -20,6 +20,7 @@ from vqa.signals.windows import MIN_FRAME_RATE_HZ, SHORTEST_S, window_slices
 # The reader of a backend without views, by what the backend sees.
 READER_BY_SIGHT = {"colour": "video", "brightness": "grey", "motion": "motion"}
 POSSIBLE_BPM = (20, 250)
+_SAME_RATE = 0.12  # as a share: how far one heart wanders within a recording
 
 
 class RateWindow(NamedTuple):
@@ -28,6 +29,7 @@ class RateWindow(NamedTuple):
     start_s: float
     end_s: float
     rate_bpm: float
+    judged: tuple[float, float] | None = None  # the risk of being wrong and the error's scale, if it says
 
 
 @dataclass(frozen=True)
@@ -105,7 +107,9 @@ class Analysis:
                     f"Backend {backend.name!r} must return always a waveform or always a rate."
                 )
             if POSSIBLE_BPM[0] <= rate_bpm <= POSSIBLE_BPM[1]:  # NaN is a backend's way to decline
-                signal.windows.append(RateWindow(start_s, start_s + len(window.times_s) / RATE_HZ, rate_bpm))
+                judged = (rate_bpm.risk, rate_bpm.scale_bpm) if isinstance(rate_bpm, JudgedRate) else None
+                end_s = start_s + len(window.times_s) / RATE_HZ
+                signal.windows.append(RateWindow(start_s, end_s, float(rate_bpm), judged))
         return signal
 
 
@@ -123,10 +127,26 @@ def as_wave(pulse: Array) -> Array:
 def read_rates(windows: Sequence[RateWindow], ml_qm: Sequence[float | None]) -> list[Reading]:
     """One reading per window, then their median for the whole."""
     whole = RateWindow(windows[0].start_s, windows[-1].end_s, float(np.median([item[2] for item in windows])))
+    if all(window.judged for window in windows):
+        whole = _judged_whole(windows)
     return [
-        Reading(start_s, end_s, end_s - start_s, rate_bpm, quality)
-        for (start_s, end_s, rate_bpm), quality in zip([*windows, whole], ml_qm, strict=True)
+        Reading(
+            start_s, end_s, end_s - start_s, rate_bpm, quality, {"normalised": judged} if judged else None
+        )
+        for (start_s, end_s, rate_bpm, judged), quality in zip([*windows, whole], ml_qm, strict=True)
     ]
+
+
+def _judged_whole(windows: Sequence[RateWindow]) -> RateWindow:
+    """The rate that the believed windows share. A window that is far from it counts as wrong."""
+    rates_bpm = np.array([window.rate_bpm for window in windows])
+    risks, scales_bpm = np.array([window.judged for window in windows]).T
+    support = (np.abs(np.log(rates_bpm / rates_bpm[:, None])) < _SAME_RATE) * (1 - risks + 1e-9)
+    weights = support[support.sum(1).argmax()]
+    rate_bpm = float(np.average(rates_bpm, weights=weights))
+    scale_bpm = np.where(weights > 0, scales_bpm, np.maximum(scales_bpm, np.abs(rates_bpm - rate_bpm))).mean()
+    judged = (max(1 - float(weights.mean()), 0.0), float(scale_bpm))
+    return RateWindow(windows[0].start_s, windows[-1].end_s, rate_bpm, judged)
 
 
 def _windows(traces: Traces) -> list[Traces]:
