@@ -20,7 +20,8 @@ from vqa.datasets import Recording, read_dataset
 from vqa.evaluation.study import spread
 from vqa.measuring.meter import Intervals
 from vqa.model.bundle import load_bundle
-from vqa.training.networks.train import fit_on_recordings, score_network
+from vqa.training.networks.footage import labelled_footage
+from vqa.training.networks.train import fit_on_footage, score_network
 from vqa.trials.cases import Case
 from vqa.trials.observation import Observation, Plan, observe_cases
 from vqa.trials.scoring import figures, labelled_only, results_of
@@ -184,9 +185,8 @@ def augmentation() -> None:
 
     rows = []
     for augment in (False, True):
-        network = fit_on_recordings(
-            Training("rpnet", steps=600, augment=augment), between("train", *_NARROW_BPM), SCANS
-        )[0]
+        footage = {item: labelled_footage(item, SCANS) for item in between("train", *_NARROW_BPM)}
+        network = fit_on_footage(Training("rpnet", steps=600, augment=augment), footage, SCANS)
         backend = NamedBackend("rpnet", NetworkBackend(network))
         scores = (
             score_network(backend, between("test", *band), load_bundle(), SCANS)

@@ -9,7 +9,7 @@ Backend = Annotated[
     str | None,
     typer.Option(
         help="mosaic (the default), fusion, green, ica, chrom, pos, pbv, lgi, sparseppg, mp, bs, deepphys, "
-        "tscan, rpnet, st2s, a plug-in, module:function or tscan:checkpoint.pth."
+        "tscan, efficientphys, physformer, rpnet, st2s, a plug-in, module:function or tscan:checkpoint.pth."
     ),
 ]
 ConfidenceLevel = Annotated[float, typer.Option(help="How often the interval should hold the true rate.")]

@@ -9,7 +9,7 @@ from importlib.metadata import entry_points
 from pathlib import Path
 
 from vqa.backends.networks.backend import NetworkBackend, require_torch
-from vqa.backends.networks.network import ARCHITECTURES, Network
+from vqa.backends.networks.network import ARCHITECTURES, WITH_CHECKPOINTS, Network
 from vqa.backends.protocol import DECLARED, Backend, NamedBackend, Sight
 from vqa.errors import BackendError
 
@@ -54,13 +54,16 @@ def find_backend(backend: str | Backend, networks: Mapping[str, Network] | None 
     architecture, _, checkpoint = name.partition(":")
     if name.lower() in ARCHITECTURES:
         return _stored_network(name.lower(), networks or {})
-    if architecture.lower() in ARCHITECTURES and checkpoint.lower().endswith((".pth", ".pt")):
+    if architecture.lower() in WITH_CHECKPOINTS and checkpoint.lower().endswith((".pth", ".pt")):
         require_torch(architecture)
-        from vqa.backends.networks.storage import read_checkpoint
+        from vqa.backends.networks.checkpoints import read_checkpoint
 
         return NamedBackend(name, NetworkBackend(read_checkpoint(architecture.lower(), Path(checkpoint))))
     if name.lower().endswith((".pth", ".pt")):
-        raise BackendError(f"A checkpoint does not say what it is. Write deepphys:{name} or tscan:{name}.")
+        raise BackendError(
+            f"A checkpoint does not say what it is. Put one of {', '.join(WITH_CHECKPOINTS)} before its path, "
+            "as in tscan:PURE_TSCAN.pth."
+        )
     for point in entry_points(group=ENTRY_POINT_GROUP, name=name):
         return _loaded(name, point.load)
     if ":" not in name:

@@ -6,12 +6,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from vqa.arrays import Progress
+from vqa.backends.networks.network import SMALLEST_SIDE_PX
 from vqa.batch import TIMEOUT_S, Runner
 from vqa.datasets.memory import Data, recordings_of
 from vqa.display import Result, Rows
 from vqa.errors import ParameterError
 from vqa.files import AnyPath, as_path, optional_path, plain
 from vqa.model.bundle import Bundle
+from vqa.scan.extras import THUMBNAIL_PX
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -85,7 +87,12 @@ def train(
     network: str | None = None,
     steps: int | None = None,
     width: int | None = None,
+    side_px: int | None = None,
+    loss: str | None = None,
     augment: bool = True,
+    plant_pulses: bool = False,
+    pseudo_labels: bool = False,
+    teacher: str | None = None,
     model: AnyPath | None = None,
     credit: str = "",
     cache: AnyPath | None = None,
@@ -101,15 +108,28 @@ def train(
     copies   degraded copies of each recording; 2 by default, and 0.5 copies every other one
     readers  also fit the models that pick the rate, which needs 40 people or more
     study    a study, or its folder, from which WS_QM takes its prior
-    network  the network to train instead; `steps`, `width`, `augment` and `model` go with it
+    network  the network to train instead; the arguments from `steps` to `model` go with it
     credit   the data's sources, for the model card
+
+    loss           "mse", "l1", "pearson" or "physformer"; by default the network's usual one
+    plant_pulses   give most training clips a simulated pulse in place of their own
+    pseudo_labels  also learn from recordings without a usable reference, where `teacher` calls a window ok
+    teacher        a backend that `model` is calibrated for; by default its own
     """
     for_quality = _given(copies=copies, readers=readers or None, study=optional_path(study, "study"))
     for_network = _given(
-        steps=steps, width=width, augment=None if augment else False, model=optional_path(model, "model")
+        steps=steps,
+        width=width,
+        side_px=side_px,
+        loss=loss,
+        augment=None if augment else False,
+        plant_pulses=plant_pulses or None,
+        pseudo_labels=pseudo_labels or None,
+        teacher=teacher,
+        model=optional_path(model, "model"),
     )
     if unused := for_quality if network else for_network:
-        flag = next(iter(unused)).replace("augment", "no-augment")
+        flag = next(iter(unused)).replace("augment", "no-augment").replace("_", "-")
         raise ParameterError(
             f"--{flag} {'does not go with' if network else 'needs'} --network. Leave it out."
         )
@@ -120,6 +140,14 @@ def train(
     ):
         if not (value is None or (isinstance(value, Integral) and value >= least)):
             raise ParameterError(f"{name} must be a whole number from {least} up, not {value!r}.")
+    if teacher is not None and not pseudo_labels:
+        raise ParameterError("--teacher needs --pseudo-labels. Add that, or leave it out.")
+    if not (
+        side_px is None or (isinstance(side_px, Integral) and SMALLEST_SIDE_PX <= side_px <= THUMBNAIL_PX)
+    ):
+        raise ParameterError(
+            f"side_px must be a whole number from {SMALLEST_SIDE_PX} to {THUMBNAIL_PX}, not {side_px!r}."
+        )
     if not (copies is None or (isinstance(copies, Real) and 0 <= copies <= 1000)):
         raise ParameterError(f"copies must be a number from 0 to 1000, not {copies!r}.")
     folder, recordings = as_path(output, "output"), recordings_of(dataset)[0]
@@ -154,13 +182,21 @@ def _notes(bundle: Bundle, network: str | None) -> list[str]:
             )
         return notes
     about = bundle.networks[network].provenance
-    if "test_windows" in about:
+    if taught := about.get("pseudo_labels"):
+        notes.append(
+            f"{taught['teacher']} labelled {taught['duration_s']} s of {taught['recordings']} recordings without a "
+            "usable reference. None of them is in the calibration or the test."
+        )
+    if "test_windows" not in about:
+        notes.append("No test person has a usable reference, so the network's error is not known.")
+    else:
         notes.append(
             f"On {about['test_windows']} windows of unseen {about['source']} people, {network} is off by "
             f"{about['test_mae_bpm']} bpm on average. Guessing their mean is off by {about['guess_mean_mae_bpm']}."
         )
     if network not in bundle.calibrations:
         notes.append(
-            f"Too few people to calibrate on. Run vqa calibrate --backend {network} with this model, on others."
+            f"Too few people gave a reading to calibrate on. Run vqa calibrate --backend {network} with this model, "
+            "on others."
         )
     return notes

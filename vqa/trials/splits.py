@@ -16,8 +16,11 @@ SPLITS = ("train", "calibrate", "test")
 _DEAL = ("train", "calibrate", "test", "train")
 
 
-def split_people(recordings: Sequence[Recording]) -> dict[str, str]:
-    """Each person's split: from a `split` column if every recording has one, else half train, a quarter each other."""
+def split_people(recordings: Sequence[Recording], *, complete: bool = True) -> dict[str, str]:
+    """Each person's split: from a `split` column if every recording has one, else half train, a quarter each other.
+
+    Unless `complete`, a split may be empty.
+    """
     stated = {(recording.subject, split_of(recording)) for recording in recordings}
     if all(split in SPLITS for _, split in stated):
         splits = dict(sorted(stated))
@@ -28,7 +31,7 @@ def split_people(recordings: Sequence[Recording]) -> dict[str, str]:
         people = _shuffled(recording.subject for recording in recordings)
         splits = {person: _DEAL[rank % len(_DEAL)] for rank, person in enumerate(people)}
     counts = [list(splits.values()).count(split) for split in SPLITS]
-    if counts[0] < 2 or not all(counts):
+    if complete and (counts[0] < 2 or not all(counts)):
         raise DatasetError(
             f"Training needs 2 people to fit on, 1 to calibrate on and 1 to test on, but has {counts[0]}, "
             f"{counts[1]} and {counts[2]}. Add people, or mend the subject and split columns."

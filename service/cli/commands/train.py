@@ -25,7 +25,10 @@ def command(
     ] = None,
     network: Annotated[
         str | None,
-        typer.Option(help="Train this network instead: deepphys, tscan, rpnet or st2s. A rerun resumes."),
+        typer.Option(
+            help="Train this network instead: deepphys, tscan, efficientphys, physformer, deepphys_convnext, "
+            "rpnet or st2s. A rerun resumes."
+        ),
     ] = None,
     steps: Annotated[
         int | None, typer.Option(min=1, help="A network's training steps. Default: 1500.")
@@ -34,9 +37,34 @@ def command(
         int | None,
         typer.Option(min=1, max=256, help="A network's first filters. Default: 8; the papers use 32."),
     ] = None,
+    side_px: Annotated[
+        int | None,
+        typer.Option(help="The side of the face's picture for a network, from 16 to 36. Default: 18."),
+    ] = None,
+    loss: Annotated[
+        str | None,
+        typer.Option(
+            help="A network's loss: mse, l1, pearson or physformer. Default: pearson; physformer has its own."
+        ),
+    ] = None,
     no_augment: Annotated[
         bool, typer.Option("--no-augment", help="Train a network without changes of speed and modulation.")
     ] = False,
+    plant_pulses: Annotated[
+        bool,
+        typer.Option("--plant-pulses", help="Give most of a network's training clips a simulated pulse."),
+    ] = False,
+    pseudo_labels: Annotated[
+        bool,
+        typer.Option(
+            "--pseudo-labels",
+            help="Also learn from the ok windows of recordings without a usable reference.",
+        ),
+    ] = False,
+    teacher: Annotated[
+        str | None,
+        typer.Option(help="The calibrated backend that makes pseudo-labels. Default: the model's own."),
+    ] = None,
     model: Annotated[
         Path | None, typer.Option(help="The bundle to add a network to. Default: the shipped one.")
     ] = None,
@@ -59,7 +87,12 @@ def command(
             network=network,
             steps=steps,
             width=width,
+            side_px=side_px,
+            loss=loss,
             augment=not no_augment,
+            plant_pulses=plant_pulses,
+            pseudo_labels=pseudo_labels,
+            teacher=teacher,
             model=model,
             credit=credit,
             cache=cache,

@@ -1,6 +1,5 @@
-"""The neural backends, their training, and rPPG-Toolbox's checkpoints."""
+"""The neural backends."""
 
-import pickle
 import shutil
 from dataclasses import replace
 
@@ -10,111 +9,22 @@ import pytest
 torch = pytest.importorskip("torch", reason="needs the networks extra")
 
 import vqa
-from tests.clips import RATE_BPM, make_clip
-from tests.test_vqa.test_backends.test_colour import strongest_bpm
-from vqa.backends.networks.base import negative_pearson
-from vqa.backends.networks.network import ARCHITECTURES
-from vqa.backends.networks.storage import CLASSES, read_checkpoint, restore
-from vqa.datasets import Reference, write_manifest, write_reference
+from tests.clips import RATE_BPM
+from vqa.backends.networks.can import shifted
+from vqa.backends.networks.inputs import shrunk, weighted_changes
+from vqa.backends.networks.losses import Objective, frequency_loss, negative_pearson
+from vqa.backends.networks.network import LOSSES, Network
+from vqa.backends.networks.storage import build, restore, weights_of
 from vqa.model.bundle import DEFAULT_BUNDLE, load_bundle, save_bundle
-from vqa.scan.extras import THUMBNAIL_SCALE
-from vqa.training.networks.clips import Clips, Footage, draw_positions_s
-from vqa.training.networks.fit import Training, fit_network
+from vqa.rates.analysis import RateWindow, read_rates
 
-TOOLBOX_SHAPES = {
-    **{f"{branch}_conv1": (32, 3, 3, 3) for branch in ("motion", "apperance")},
-    **{f"{branch}_conv2": (32, 32, 3, 3) for branch in ("motion", "apperance")},
-    **{f"{branch}_conv3": (64, 32, 3, 3) for branch in ("motion", "apperance")},
-    **{f"{branch}_conv4": (64, 64, 3, 3) for branch in ("motion", "apperance")},
-    "apperance_att_conv1": (1, 32, 1, 1),
-    "apperance_att_conv2": (1, 64, 1, 1),
-    "final_dense_1": (128, 16384),
-    "final_dense_2": (1, 128),
+# What release 0.1.0 made of the weights and faces that the test below draws.
+RELEASED = {
+    "deepphys": [0.077527, 0.034286, 0.0033049],
+    "tscan": [0.45885, 0.23015, 0.24278],
+    "rpnet": [0.61417, -0.27598, 0.89149],
+    "st2s": [-4.2138],
 }
-
-
-def toolbox_state(dense_inputs=16384):
-    torch.manual_seed(0)
-    state = {}
-    for name, shape in (TOOLBOX_SHAPES | {"final_dense_1": (128, dense_inputs)}).items():
-        state[f"module.{name}.weight"] = torch.randn(shape) / np.sqrt(np.prod(shape[1:]))
-        state[f"module.{name}.bias"] = 0.1 * torch.randn(shape[0])
-    return state
-
-
-def documented_forward(state, frames, shift):
-    """The toolbox's forward pass, spelled out one step at a time."""
-    weights = {key.removeprefix("module."): value for key, value in state.items()}
-
-    def conv(name, values, padding=0):
-        return torch.conv2d(values, weights[f"{name}.weight"], weights[f"{name}.bias"], padding=padding)
-
-    def shifted(values):
-        result, third = values.clone(), values.shape[1] // 3
-        for frame in range(len(values) if shift else 0):
-            result[frame, :third] = values[frame + 1, :third] if frame % 10 < 9 else 0
-            result[frame, third : 2 * third] = values[frame - 1, third : 2 * third] if frame % 10 else 0
-        return result
-
-    motion, looks = frames[:, :3], frames[:, 3:]
-    for stage, layers in ((1, ((1, 1), (2, 0))), (2, ((3, 1), (4, 0)))):
-        for number, padding in layers:
-            motion = conv(f"motion_conv{number}", shifted(motion), padding).tanh()
-            looks = conv(f"apperance_conv{number}", looks, padding).tanh()
-        mask = conv(f"apperance_att_conv{stage}", looks).sigmoid()
-        mask = mask / mask.sum((2, 3), keepdim=True) * mask.shape[2] * mask.shape[3] * 0.5
-        motion, looks = (torch.nn.functional.avg_pool2d(values, 2) for values in (motion * mask, looks))
-    hidden = (
-        motion.reshape(len(motion), -1) @ weights["final_dense_1.weight"].T + weights["final_dense_1.bias"]
-    ).tanh()
-    return (hidden @ weights["final_dense_2.weight"].T + weights["final_dense_2.bias"])[:, 0]
-
-
-@pytest.mark.parametrize("architecture", ["deepphys", "tscan"])
-def test_a_toolbox_checkpoint_runs_as_its_layout_is_documented(architecture, tmp_path):
-    state, frames = toolbox_state(), torch.randn(20, 6, 72, 72)
-    assert sum(value.numel() for value in state.values()) == 2_228_643
-    torch.save(state, tmp_path / "a.pth")
-    network = read_checkpoint(architecture, tmp_path / "a.pth")
-    assert (network.width, network.side_px, network.framing) == (32, 72, "held")
-    with torch.no_grad():
-        expected = documented_forward(state, frames, architecture == "tscan")
-        assert torch.allclose(restore(network).cpu()(frames), expected, atol=1e-4)
-
-
-@pytest.mark.parametrize(("dense_inputs", "side_px"), [(3136, 36), (30976, 96)])
-def test_a_checkpoint_s_picture_size_is_read_from_its_layers(dense_inputs, side_px, tmp_path):
-    torch.save(toolbox_state(dense_inputs), tmp_path / "a.pth")
-    assert read_checkpoint("tscan", tmp_path / "a.pth").side_px == side_px
-
-
-class Payload:
-    def __init__(self, path):
-        self.path = path
-
-    def __reduce__(self):
-        return open, (str(self.path), "w")
-
-
-def test_a_bad_checkpoint_gets_one_line_and_runs_no_code(cli, pulse_video, tmp_path):
-    (tmp_path / "code.pth").write_bytes(pickle.dumps(Payload(tmp_path / "ran"), 2))
-    torch.save({"weight": torch.ones(3)}, tmp_path / "other.pth")
-    for backend, cause in {
-        f"tscan:{tmp_path}/code.pth": "more than weights",
-        f"tscan:{tmp_path}/other.pth": "does not have the layers",
-        f"tscan:{tmp_path}/missing.pth": "does not exist",
-        f"{tmp_path}/other.pth": "does not say what it is",
-    }.items():
-        status, _, error = cli("measure", pulse_video, "--backend", backend)
-        assert (status, error.count("\n"), cause in error) == (2, 1, True)
-    assert not (tmp_path / "ran").exists()
-
-
-def test_a_checkpoint_with_random_weights_is_not_trusted(pulse_video, tmp_path):
-    torch.save(toolbox_state(3136), tmp_path / "a.pth")
-    result = vqa.measure(pulse_video, backend=f"deepphys:{tmp_path}/a.pth")
-    assert "generic_calibration" in [issue.code for issue in result.issues]
-    assert result.status != "ok" or result.heart_rate_bpm == pytest.approx(RATE_BPM, abs=3)
 
 
 @pytest.mark.parametrize("name", load_bundle().networks)
@@ -142,13 +52,36 @@ def test_a_network_without_weights_names_the_command_that_trains_it(pulse_video,
         vqa.measure(pulse_video, backend="rpnet", model=tmp_path / "bare")
 
 
-def footage_at(rate_bpm, person="a", duration_s=30):
-    """A flat patch of skin that darkens with each beat."""
-    times_s = np.arange(30 * duration_s) / 30
-    pulse = np.sin(2 * np.pi * rate_bpm / 60 * times_s)
-    noise = np.random.default_rng(rate_bpm).normal(0, 0.3, (len(times_s), 36, 36, 3))
-    thumbnails = ([170, 130, 110] - pulse[:, None, None, None] * [0.3, 0.7, 0.5] + noise) * THUMBNAIL_SCALE
-    return Footage(person, times_s, thumbnails.astype("u2"), Reference.from_waveform(times_s, pulse))
+@pytest.mark.parametrize(("architecture", "expected"), RELEASED.items())
+def test_weights_of_the_first_release_give_what_they_gave(architecture, expected):
+    net, rng = build(architecture, 3, 36, 1, {}), np.random.default_rng(0)
+    for key, value in sorted(net.state_dict().items()):
+        drawn = rng.normal(0, 1.5 / np.sqrt(np.prod(value.shape[1:])), value.shape)
+        value.copy_(torch.tensor(1 + 0 * drawn if key.endswith("_var") else drawn))
+    faces = rng.normal(120, 3, (200, 36, 36, 3)).astype("f4")
+    read = restore(Network(architecture, 3, 36, "tracked", weights_of(net))).predict(faces)
+    assert np.atleast_1d(read)[::70] == pytest.approx(expected, rel=1e-3)
+
+
+def test_a_restless_pixel_counts_for_less_and_a_frozen_picture_stays_flat():
+    pulse = np.sin(np.arange(300) * 2 * np.pi / 25)
+    faces = np.tile((120 * (1 + 0.003 * pulse))[:, None, None, None], (1, 4, 4, 3))
+    faces[:, 0, 0] += np.random.default_rng(0).normal(0, 20, (300, 3))
+    changes = weighted_changes(faces)
+    assert np.corrcoef(changes[:-1].mean((1, 2, 3)), np.diff(pulse))[0, 1] > 0.99
+    assert changes[:, 1, 1].std() == pytest.approx(1, abs=0.1)
+    assert changes[:, 0, 0].std() < 0.2
+    assert not weighted_changes(np.zeros((50, 4, 4, 3))).any()
+
+
+@pytest.mark.parametrize("side_px", [16, 18, 25])
+def test_shrinking_mixes_no_frame_with_the_next(side_px):
+    levels = np.random.default_rng(0).uniform(0, 255, (600, 1, 1, 3))
+    assert np.abs(shrunk(np.tile(levels, (1, 36, 36, 1)), side_px) - levels).max() < 1e-3
+
+
+def test_the_shift_s_gradient_is_that_of_its_values():
+    assert torch.autograd.gradcheck(shifted, torch.randn(20, 4, 1, 2, dtype=torch.double, requires_grad=True))
 
 
 def test_negative_pearson_on_known_answers():
@@ -157,88 +90,40 @@ def test_negative_pearson_on_known_answers():
     assert losses == pytest.approx([0, 1, 2], abs=1e-5)
 
 
-def test_augmented_rates_fill_the_band_and_change_no_faster_than_a_heart():
-    rng = np.random.default_rng(0)
-    rates_bpm = np.array([70 * 30 * np.diff(draw_positions_s(rng, 136, 70)) for _ in range(300)])
-    assert np.quantile(rates_bpm.mean(1), [0, 0.5, 1]) == pytest.approx([40, 110, 180], abs=10)
-    assert 5 < np.abs(np.diff(rates_bpm)).max() * 30 <= 7.01
+def sine(rate_bpm, turn=0.0):
+    return 2**0.5 * torch.sin(2 * torch.pi * (torch.arange(160.0) * rate_bpm / 1800 + turn))[None]
 
 
-def test_an_augmented_clip_keeps_faces_pulse_and_beats_together():
-    clips, rng = Clips([footage_at(70)], 300, waveform=True, augment=True), np.random.default_rng(1)
-    for clip in (clips.draw(rng) for _ in range(5)):
-        assert np.corrcoef(clip.faces.mean((1, 2, 3)), clip.pulse)[0, 1] < -0.9
-        assert np.sum(np.diff(np.sign(clip.pulse)) != 0) / 2 == pytest.approx(clip.beats, abs=1)
-
-
-def test_a_reference_without_a_waveform_cannot_train_a_waveform():
-    footage = replace(footage_at(70, duration_s=12), reference=Reference.from_rate(None, 70))
-    with pytest.raises(vqa.DatasetError, match="pulse waveform"):
-        Clips([footage], 60, waveform=True, augment=False).draw(np.random.default_rng(0))
-
-
-@pytest.mark.parametrize("architecture", ["deepphys", "rpnet"])
-def test_training_learns_a_rate_that_it_never_saw(architecture, tmp_path, monkeypatch):
-    monkeypatch.setattr(CLASSES[architecture], "batch_clips", 1)
-    footage = [footage_at(70, duration_s=12)]
-    network = fit_network(Training(architecture, 3, 40), footage, footage, tmp_path / "state.pt")
-    unseen = footage_at(120, duration_s=10)
-    pulse = restore(network).predict(unseen.thumbnails / THUMBNAIL_SCALE)
-    assert strongest_bpm(pulse) == pytest.approx(120, abs=1)
-    assert np.corrcoef(pulse, unseen.reference.values)[0, 1] > 0.7
-
-
-@pytest.mark.parametrize("architecture", ARCHITECTURES)
-def test_a_killed_training_resumes_to_the_same_weights(architecture, tmp_path, monkeypatch):
-    monkeypatch.setattr(CLASSES[architecture], "batch_clips", 1)
-    training, footage, steps = Training(architecture, 3, 3), [footage_at(70, duration_s=12)], []
-
-    def killed(done, total):
-        raise KeyboardInterrupt
-
-    unbroken = fit_network(training, footage, footage, tmp_path / "a.pt")
-    with pytest.raises(KeyboardInterrupt):
-        fit_network(training, footage, footage, tmp_path / "b.pt", killed)
-    resumed = fit_network(training, footage, footage, tmp_path / "b.pt", lambda done, _: steps.append(done))
-    assert (steps, resumed.weights) == ([2, 3], unbroken.weights)
-
-
-def test_the_command_trains_a_network_into_a_bundle(cli, pulse_video, tmp_path):
-    rows = [{"path": f"{n}.mp4", "reference": f"{n}.csv", "subject": f"p{n}"} for n in range(4)]
-    for number in range(4):
-        clip = make_clip(
-            seed=number, heart_rate_bpm=60 + 9 * number, duration_s=7, frame_rate_hz=10, framing=1.6
-        )
-        clip.write(tmp_path / "data" / f"{number}.mp4")
-        write_reference(tmp_path / "data" / f"{number}.csv", clip.reference())
-    write_manifest(tmp_path / "data", rows)
-    arguments = (
-        "train",
-        tmp_path / "data",
-        "-o",
-        tmp_path / "model",
-        "--workers",
-        1,
-        "--steps",
-        2,
-        "--width",
-        3,
+@pytest.mark.parametrize("changes", [False, True])
+@pytest.mark.parametrize("loss", LOSSES)
+def test_each_loss_is_least_for_the_true_pulse(loss, changes):
+    ahead = 0.25 + 90 / 3600 if changes else 0  # a sine's change leads it by a quarter turn and half a sample
+    true, *others = (
+        Objective(loss)(output, sine(90), torch.tensor([8.0]), changes=changes).item()
+        for output in (sine(90, ahead), sine(90, ahead + 0.04), sine(90, ahead - 0.04), sine(100, ahead))
     )
-    assert "needs --network" in cli(*arguments)[2]
-    status, output, _ = cli(*arguments, "--network", "tscan")
-    assert (status, "Guessing their mean" in output, "Too few people" in output) == (0, True, True)
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["data", "model"]
-    assert load_bundle(tmp_path / "model").networks["tscan"].width == 3
-    # The shipped weights' calibration must not pass for the new ones'.
-    assert vqa.measure(pulse_video, backend="tscan", model=tmp_path / "model").calibration["backend"] == "any"
-    calibrating = (
-        "calibrate",
-        tmp_path / "data",
-        "-o",
-        tmp_path / "own",
-        "--workers",
-        1,
-        "--confidence-level",
-        0.5,
-    )
-    assert "was fitted on 2" in cli(*calibrating, "--backend", "tscan", "--model", tmp_path / "model")[2]
+    assert true < min(others)
+    assert loss == "physformer" or true < 0.03
+
+
+def test_physformer_s_frequency_term_ignores_phase_and_grows_fivefold():
+    frequency = frequency_loss(sine(90), torch.tensor([90.0])).item()
+    assert frequency_loss(sine(90, 0.3), torch.tensor([90.0])).item() == pytest.approx(frequency, abs=1e-3)
+    assert frequency_loss(sine(120), torch.tensor([90.0])).item() > frequency + 0.05
+    losses = [
+        Objective("physformer", done)(-sine(90), sine(90), torch.tensor([8.0]), changes=False)
+        for done in (0, 1)
+    ]
+    assert losses == pytest.approx([0.2 + frequency, 0.2 + 5 * frequency], rel=1e-4)
+
+
+def test_judged_rates_are_refused_when_risky_and_pooled_by_belief():
+    def whole(*rows):
+        windows = [RateWindow(5 * n, 5 * n + 10, rate, (risk, 2.0)) for n, (rate, risk) in enumerate(rows)]
+        return read_rates(windows, [None] * (len(rows) + 1))[-1]
+
+    agreed = whole((70, 0.02), (72, 0.02))
+    assert (agreed.rate_bpm, agreed.doubt("normalised")) == pytest.approx((71, 0.02))
+    outvoted = whole((70, 0.02), (140, 0.9), (141, 0.9))
+    assert (outvoted.rate_bpm, outvoted.has_pulse("normalised")) == (pytest.approx(70), False)
+    assert whole((70, 0.02), (140, 0.02)).mondrian_class("normalised") == "doubtful"

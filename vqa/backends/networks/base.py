@@ -8,6 +8,9 @@ import torch
 from torch import Tensor, nn
 
 from vqa.arrays import Array
+from vqa.backends.networks.inputs import shrunk, weighted_changes
+from vqa.backends.networks.losses import Objective
+from vqa.signals.filters import band_pass
 
 
 class Batch(NamedTuple):
@@ -17,20 +20,33 @@ class Batch(NamedTuple):
 
 
 class PulseNet(nn.Module):
-    clip_samples: ClassVar[int]  # the length of a training clip, at 30 Hz
-    batch_clips: ClassVar[int]
-    needs_waveform: ClassVar[bool] = True
-    learning_rate: ClassVar[float] = 2e-3
+    """A subclass takes the `options` of its stored `Network` as further keywords."""
 
-    def __init__(self, width: int, side_px: int) -> None:
+    clip_samples: ClassVar[int]  # the length of a training clip, at 30 Hz
+    batch_clips: ClassVar[int] = 4
+    needs_waveform: ClassVar[bool] = True
+    gives_changes: ClassVar[bool] = True  # its output is the pulse's change to the next sample
+    learning_rate: ClassVar[float] = 3e-3
+    usual_loss: ClassVar[str] = "pearson"
+
+    def __init__(self, width: int, side_px: int, revision: int) -> None:
         super().__init__()
+        self.side_px, self.revision = side_px, revision
 
     def prepare(self, faces: Array) -> Array:
-        """The network's input from samples x height x width x RGB."""
+        """The network's input from samples x height x width x RGB. Calling the network takes several."""
+        if self.revision == 1:
+            return self.prepare_plainly(faces)
+        return weighted_changes(shrunk(faces, self.side_px))
+
+    def prepare_plainly(self, faces: Array) -> Array:
+        """The input of revision 1."""
         raise NotImplementedError
 
-    def loss(self, batch: Batch) -> Tensor:
-        raise NotImplementedError
+    def loss(self, batch: Batch, objective: Objective) -> Tensor:
+        output = self(batch.inputs).float()
+        with torch.autocast(output.device.type, enabled=False):
+            return objective(output, batch.pulses, batch.beats, changes=self.gives_changes)
 
     def predict(self, faces: Array) -> Array | float:
         """A waveform, or a rate in bpm."""
@@ -42,12 +58,26 @@ class PulseNet(nn.Module):
     def tensor(self, values: Array) -> Tensor:
         return torch.from_numpy(np.ascontiguousarray(values, "f4")).to(next(self.parameters()).device)
 
+    @torch.inference_mode()
+    def read_clip(self, inputs: Array, multiple: int = 1) -> Array:
+        """One output per sample. The last sample is repeated to fill a `multiple`."""
+        filled = inputs[np.minimum(np.arange(-(-len(inputs) // multiple) * multiple), len(inputs) - 1)]
+        return self(self.tensor(filled[None]))[0, : len(inputs)].cpu().numpy().astype(float)
+
+
+def summed(changes: Array) -> Array:
+    """The pulse, from its change to each next sample."""
+    return band_pass(np.cumsum(np.concatenate([[0.0], changes[:-1]])), (0.5, 8.0))
+
 
 def best_device() -> str:
     return "cuda" if torch.cuda.is_available() else "cpu"
 
 
-def negative_pearson(predicted: Tensor, wanted: Tensor) -> Tensor:
-    """1 minus the correlation along the last axis, averaged: 0 for a perfect match."""
-    centred = [values - values.mean(-1, keepdim=True) for values in (predicted, wanted)]
-    return 1 - nn.functional.cosine_similarity(*centred, dim=-1).mean()
+class Halving(nn.Module):
+    """The maximum of each 2 x 2 pixels of clips x channels x samples x height x width."""
+
+    def forward(self, features: Tensor) -> Tensor:
+        # Torch pools pictures several times as fast as volumes.
+        frames = nn.functional.max_pool2d(features.transpose(1, 2).flatten(0, 1), 2)
+        return frames.unflatten(0, (len(features), -1)).transpose(1, 2)

@@ -6,7 +6,12 @@ from typing import Any
 
 from vqa.scan.extras import THUMBNAILS, held_box
 
-ARCHITECTURES = ("deepphys", "tscan", "rpnet", "st2s")
+ARCHITECTURES = ("deepphys", "tscan", "efficientphys", "physformer", "deepphys_convnext", "rpnet", "st2s")
+WITH_CHECKPOINTS = ("deepphys", "tscan", "efficientphys", "physformer")  # of rPPG-Toolbox
+LOSSES = ("mse", "l1", "pearson", "physformer")
+# 1: the papers' input, as in release 0.1.0 and in checkpoints. 2: `weighted_changes`, and ST2S judges its count.
+REVISION = 2
+SMALLEST_SIDE_PX = 16
 
 
 @dataclass(frozen=True)
@@ -18,10 +23,13 @@ class Network:
     framing: str
     weights: bytes = field(repr=False)  # safetensors
     provenance: dict[str, Any] = field(default_factory=dict)
+    revision: int = 1
+    options: dict[str, Any] = field(default_factory=dict)  # further keywords for its class, as JSON values
 
     def __post_init__(self) -> None:
         known = self.architecture in ARCHITECTURES and self.framing in ("tracked", "held")
-        if not (known and 1 <= self.width <= 256 and 16 <= self.side_px <= 256):
+        known &= 1 <= self.revision <= REVISION
+        if not (known and 1 <= self.width <= 256 and SMALLEST_SIDE_PX <= self.side_px <= 256):
             raise ValueError(f"the network {self.architecture!r} is of an unknown kind or size")
 
     @property

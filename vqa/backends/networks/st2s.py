@@ -1,10 +1,10 @@
 """ST2S-rPPG (Kateri thesis, 3.2): a CNN counts the beats in images of one slice of the face over time.
 
-A second network picks the slices whose count can be believed. Our tracker steadies the face in place of PIPs.
+A second network picks the slices whose count can be believed. Our tracker steadies the face.
 """
 
+import math
 from collections.abc import Iterable
-from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -13,82 +13,136 @@ from torch import Tensor, nn
 
 from vqa.arrays import Array
 from vqa.backends.networks.base import Batch, PulseNet
-from vqa.signals.filters import PULSE_BAND_HZ, RATE_HZ, band_pass
+from vqa.backends.networks.losses import Objective
+from vqa.backends.protocol import JudgedRate
+from vqa.signals.filters import RATE_HZ
 
-_SLICE_PX = 3
-_HIDDEN = 128
-_SLID_STEPS = 30  # of 0.1 s
-_GOOD_BEATS = 0.5  # in 10 s, which is 3 bpm
-_USUAL_BEATS, _SPREAD_BEATS = 15.0, 6.0
-
-
-@cache
-def _filter(count: int) -> Array:
-    """The band-pass as a matrix, which is much quicker on this many signals."""
-    return band_pass(np.eye(count), PULSE_BAND_HZ).astype("f4")
+SLICE_PX = 3
+HIDDEN = 128
+_SLID_STEPS = 50  # of 0.1 s
+# All counts are of beats in 10 s, so one is 6 bpm.
+_COUNTS = (5.0, 40.0, 141)
+_LABEL_SPREAD = 0.3
+_GOOD_BEATS, _CLOSE_BEATS = 0.5, 5 / 6  # for a slice to be believed, and for a reading to be right
 
 
-class St2s(PulseNet):
-    clip_samples, batch_clips = 300, 4
+class SliceNet(PulseNet):
+    """The layers and the images that both revisions share."""
+
+    clip_samples = 300
     needs_waveform = False
 
-    def __init__(self, width: int, side_px: int) -> None:
-        super().__init__(width, side_px)
+    def add_layers(self, width: int, slid_steps: int, outputs: int) -> None:
         self.features = nn.Sequential(
             *(nn.Conv2d(3, width, 3, 3), nn.ReLU()),
             *(nn.Conv2d(width, 2 * width, 3, 3), nn.ReLU()),
-            nn.Conv2d(2 * width, width, (side_px // 9, 1)),
+            nn.Conv2d(2 * width, width, (self.side_px // 9, 1)),
             # The thesis's dense layer, slid along time. Spanning the image, it must learn each rate at each phase.
-            *(nn.Conv2d(width, _HIDDEN, (1, _SLID_STEPS)), nn.BatchNorm2d(_HIDDEN), nn.ReLU()),
-            *(nn.AdaptiveAvgPool2d(1), nn.Flatten(), nn.LayerNorm(_HIDDEN)),
-            *(nn.Linear(_HIDDEN, _HIDDEN), nn.ReLU()),
+            *(nn.Conv2d(width, HIDDEN, (1, slid_steps)), nn.BatchNorm2d(HIDDEN), nn.ReLU()),
+            *(nn.AdaptiveAvgPool2d(1), nn.Flatten(), nn.LayerNorm(HIDDEN)),
+            *(nn.Linear(HIDDEN, HIDDEN), nn.ReLU()),
         )
-        self.counter = nn.Linear(_HIDDEN, 1)
-        sizes = pairwise([_HIDDEN, *[200] * 5])
-        hidden = (layer for size in sizes for layer in (nn.Linear(*size), nn.ReLU()))
+        self.counter = nn.Linear(HIDDEN, outputs)
+        hidden = (layer for size in pairwise([HIDDEN, *[200] * 5]) for layer in (nn.Linear(*size), nn.ReLU()))
         self.selector = nn.Sequential(*hidden, nn.Linear(200, 1))
 
-    def forward(self, images: Tensor) -> tuple[Tensor, Tensor]:
-        """Each image's count of beats, and the features that the selector judges it by."""
-        features = self.features(images.permute(0, 3, 1, 2))
-        return _USUAL_BEATS + _SPREAD_BEATS * self.counter(features)[:, 0], features
+    def stretched(self, faces: Array) -> tuple[Array, float]:
+        """The first 10 s, and the bpm that a beat in them makes. Stretching less leaves the count as it is."""
+        faces = faces[: self.clip_samples]
+        samples = np.linspace(0, len(faces) - 1, self.clip_samples).round().astype(int)
+        return faces[samples], 60 * RATE_HZ / len(faces)
+
+
+def as_slices(changes: Array) -> Array:
+    """Slices x height x (time, then the slice's 3 pixels) x channels, without the outer sixths of the face."""
+    samples, height, side, channels = changes.shape
+    count = side * 2 // 3 // SLICE_PX
+    middle = changes[:, :, side // 6 : side // 6 + count * SLICE_PX]
+    slices = middle.reshape(samples, height, count, SLICE_PX * channels).transpose(2, 1, 0, 3)
+    return slices.reshape(count, height, -1, channels)
+
+
+class St2s(SliceNet):
+    """It gives each count a probability. A regression hedges between a rate and its double, and lands on neither."""
+
+    batch_clips = 6
+
+    def __init__(self, width: int, side_px: int, revision: int) -> None:
+        super().__init__(width, side_px, revision)
+        self.add_layers(width, _SLID_STEPS, _COUNTS[2])
+        self.judge = nn.Linear(3, 1)
+        self.register_buffer("counts", torch.linspace(*_COUNTS))
+        self.register_buffer("usual_errors", torch.tensor([_GOOD_BEATS, 5.0]))  # when right, and when wrong
+        with torch.no_grad():  # each slid filter starts as one rhythm, which it would take long to find
+            beats = torch.linspace(*_COUNTS[:2], HIDDEN)
+            turns = torch.outer(beats, torch.arange(_SLID_STEPS) * 2 * math.pi / 100)
+            rhythms = turns.cos() * torch.hann_window(_SLID_STEPS, False).sqrt()
+            self.features[5].weight.copy_(0.1 * rhythms[:, None, None])
+
+    def forward(self, clips: Tensor) -> tuple[Tensor, Tensor]:
+        """For each slice of each clip: the counts' log probabilities, and what the selector judges it by."""
+        features = self.features(clips.flatten(0, 1).permute(0, 3, 1, 2)).unflatten(0, clips.shape[:2])
+        return self.counter(features).float().log_softmax(-1), features
 
     def prepare(self, faces: Array) -> Array:
-        """Slices x height x (time, then the slice's 3 pixels) x RGB, without the outer sixths of the face."""
-        side = faces.shape[2]
-        count = side * 2 // 3 // _SLICE_PX
-        middle = faces[:, :, side // 6 : side // 6 + count * _SLICE_PX]
-        changes = np.tensordot(_filter(len(faces)), middle / (middle.mean(0) + 4), 1)
-        changes /= np.sqrt((changes**2).mean(0).mean(-1, keepdims=True)) + 1e-7
-        slices = changes.reshape(len(faces), -1, count, _SLICE_PX, 3).transpose(2, 1, 0, 3, 4)
-        return slices.reshape(count, faces.shape[1], -1, 3)
+        return as_slices(super().prepare(faces))
 
-    def loss(self, batch: Batch) -> Tensor:
-        return self._errors(batch)[0].mean()
+    def loss(self, batch: Batch, objective: Objective) -> Tensor:
+        bell = (-0.5 * ((self.counts - batch.beats[:, None]) / _LABEL_SPREAD) ** 2).softmax(-1)
+        return -(self(batch.inputs)[0] * bell[:, None]).sum(-1).mean()
 
     def finish(self, batches: Iterable[Batch]) -> None:
+        """Half of the clips teach the selector. The others teach the judge how often the result is wrong."""
         with torch.no_grad():
-            errors, features = map(torch.cat, zip(*map(self._errors, batches), strict=True))
-        good = (errors <= _GOOD_BEATS).float()
-        balanced = nn.BCEWithLogitsLoss(pos_weight=(1 - good).sum() / good.sum().clamp(min=1))
-        optimiser = torch.optim.AdamW(self.selector.parameters(), 1e-3, weight_decay=0.1)
-        for _ in range(300):
-            rows = torch.randint(len(good), (128,))
-            optimiser.zero_grad()
-            balanced(self.selector(features[rows])[:, 0], good[rows]).backward()
-            optimiser.step()
+            rows = [(*self(batch.inputs), batch.beats) for batch in batches]
+            logs, features, beats = map(torch.cat, zip(*rows, strict=True))
+        good = (self._count(logs) - beats[:, None]).abs() <= _GOOD_BEATS
+        _fit(self.selector, features[::2].flatten(0, 1), good[::2].flatten(), 1e-3, weight_decay=0.1)
+        with torch.no_grad():
+            counts, signs = self._pooled(logs[1::2], features[1::2])
+        errors = (counts - beats[1::2]).abs()
+        wrong = errors > _CLOSE_BEATS
+        _fit(self.judge, signs, wrong, 0.1)
+        for index, part in enumerate((errors[~wrong], errors[wrong])):
+            if len(part):
+                self.usual_errors[index] = part.mean()
 
     @torch.inference_mode()
-    def predict(self, faces: Array) -> float:
-        """Of the first 10 s. Less than that is stretched, which leaves the number of beats as it is."""
-        faces = faces[: self.clip_samples]
-        stretched = faces[np.linspace(0, len(faces) - 1, self.clip_samples).round().astype(int)]
-        beats, features = self(self.tensor(self.prepare(stretched)))
-        logits = self.selector(features)[:, 0]
-        # If no slice is believed, the better half has to do; the calibration knows how good that is.
-        chosen = logits > 0 if (logits > 0).any() else logits >= logits.median()
-        return float(beats[chosen].mean()) * 60 * RATE_HZ / len(faces)
+    def predict(self, faces: Array) -> JudgedRate:
+        faces, bpm_per_beat = self.stretched(faces)
+        counts, signs = self._pooled(*self(self.tensor(self.prepare(faces)[None])))
+        risk = float(self.judge(signs).sigmoid())
+        expected_beats = float(self.usual_errors[0] * (1 - risk) + self.usual_errors[1] * risk)
+        return JudgedRate(float(counts) * bpm_per_beat, risk, expected_beats * bpm_per_beat)
 
-    def _errors(self, batch: Batch) -> tuple[Tensor, Tensor]:
-        beats, features = self(batch.inputs.flatten(0, 1))
-        return (beats - batch.beats.repeat_interleave(batch.inputs.shape[1])).abs(), features
+    def _count(self, logs: Tensor) -> Tensor:
+        """The mean around the likeliest count."""
+        near = (self.counts - self.counts[logs.argmax(-1, keepdim=True)]).abs() <= 1
+        return logs.masked_fill(~near, -math.inf).softmax(-1) @ self.counts
+
+    def _pooled(self, logs: Tensor, features: Tensor) -> tuple[Tensor, Tensor]:
+        """Each clip's count, in which a slice weighs as much as it is believed, and the signs that it is right."""
+        belief = self.selector(features).sigmoid() + 1e-6
+        pooled = ((belief * logs).sum(1) / belief.sum(1)).log_softmax(-1)
+        counts = self._count(pooled)
+        near = (self.counts - counts[:, None]).abs() <= _CLOSE_BEATS
+        shares = [
+            (pooled.exp() * near).sum(-1),
+            (logs.exp() * near[:, None]).sum(-1).mean(1),
+            belief.mean((1, 2)),
+        ]
+        return counts, torch.stack(shares, -1).logit(1e-3)
+
+
+def _fit(layers: nn.Module, inputs: Tensor, wanted: Tensor, pace: float, weight_decay: float = 0.0) -> None:
+    """A classifier, for as many steps as the examples can bear."""
+    steps = min(300, len(wanted))
+    optimiser = torch.optim.AdamW(layers.parameters(), pace, weight_decay=weight_decay)
+    for step in range(steps):
+        rows = torch.randint(len(wanted), (128,))
+        optimiser.param_groups[0]["lr"] = pace * (1 - step / steps)
+        optimiser.zero_grad()
+        nn.functional.binary_cross_entropy_with_logits(
+            layers(inputs[rows])[:, 0], wanted[rows].float()
+        ).backward()
+        optimiser.step()

@@ -2,19 +2,23 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from vqa.arrays import Array
+from vqa.backends.networks.inputs import shrunk
 from vqa.datasets import Reference
 from vqa.errors import DatasetError
-from vqa.scan.extras import THUMBNAIL_SCALE
+from vqa.scan.extras import THUMBNAIL_PX, THUMBNAIL_SCALE
 from vqa.signals.filters import RATE_HZ, WIDE_BAND_HZ, band_pass, unit
+from vqa.training.networks.planting import planted
 
 _RATES_BPM = (40.0, 180.0)
 _SPEEDS = (0.4, 3.0)
 _MOST_CHANGE_BPM_PER_S = 7.0
+_OWN_SPEED_SHARE = 0.5  # of clips; replaying all would forget which rates are common
+_PLANTED_SHARE = 0.6
 _TRIES = 200
 
 
@@ -26,6 +30,7 @@ class Footage:
     times_s: Array
     thumbnails: Array
     reference: Reference
+    pseudo: bool = False  # the reference is a backend's reading
 
 
 @dataclass(frozen=True)
@@ -36,20 +41,35 @@ class Clip:
 
 
 class Clips:
-    """Each person is drawn equally often."""
+    """Each person is drawn equally often. With `plant`, most clips get a simulated pulse in place of their own."""
 
-    def __init__(self, footage: Sequence[Footage], samples: int, *, waveform: bool, augment: bool) -> None:
+    def __init__(
+        self,
+        footage: Sequence[Footage],
+        samples: int,
+        *,
+        waveform: bool,
+        augment: bool,
+        plant: bool = False,
+        side_px: int = THUMBNAIL_PX,
+    ) -> None:
         by_person = defaultdict(list)
         for item in footage:
             by_person[item.person].append(item)
         self._people = list(by_person.values())
         self._samples, self._waveform, self._augment = samples, waveform, augment
+        self._plant, self._side_px = plant, side_px
 
     def draw(self, rng: np.random.Generator) -> Clip:
-        for _ in range(_TRIES if self._people else 0):
+        for attempt in range(_TRIES if self._people else 0):
+            # Deciding at each attempt would favour the kind that fails less.
+            if attempt % 20 == 0:
+                plant = self._plant and rng.random() < _PLANTED_SHARE
             own = self._people[rng.integers(len(self._people))]
-            if clip := self._cut(own[rng.integers(len(own))], rng):
-                return clip
+            if clip := (self._replanted if plant else self._cut)(own[rng.integers(len(own))], rng):
+                faces = clip.faces[:, :, :: rng.choice([-1, 1])]
+                gains = np.exp(rng.normal(0, 0.1) + rng.normal(0, 0.03, 3), dtype="f4")
+                return replace(clip, faces=faces * np.tile(gains, (self._side_px, 1)))
         needed = "a pulse waveform (PPG), not only a rate or an ECG" if self._waveform else "a reference rate"
         raise DatasetError(f"Training needs recordings with 10 s of a face and {needed}. Add some.")
 
@@ -60,7 +80,7 @@ class Clips:
         if not np.isfinite(rate_bpm):
             return None
         offsets_s = np.arange(self._samples) / RATE_HZ
-        if self._augment:
+        if self._augment and rng.random() >= _OWN_SPEED_SHARE:
             offsets_s = draw_positions_s(rng, self._samples, rate_bpm)
         # A 10 s recording ends a frame before 10 s.
         if (spare_s := last_s - first_s - offsets_s[-1]) < -0.1:
@@ -70,11 +90,22 @@ class Clips:
         if self._waveform and (pulse is None or not np.isfinite(pulse).all() or not np.ptp(pulse)):
             return None
         pulse = np.full(self._samples, np.nan) if pulse is None else unit(band_pass(pulse, WIDE_BAND_HZ))
-        faces = _faces_at(footage, times_s)
-        faces = faces[:, :, :: rng.choice([-1, 1])] * np.exp(
-            rng.normal(0, 0.1) + rng.normal(0, 0.03, 3), dtype="f4"
-        )
-        return Clip(faces, pulse, rate_bpm / 60 * offsets_s[-1] * self._samples / (self._samples - 1))
+        beats = rate_bpm / 60 * offsets_s[-1] * self._samples / (self._samples - 1)
+        return Clip(_faces_at(footage, times_s, self._side_px), pulse, beats)
+
+    def _replanted(self, footage: Footage, rng: np.random.Generator) -> Clip | None:
+        """At its own speed, so that movements keep their natural pace at any rate."""
+        offsets_s = np.arange(self._samples) / RATE_HZ
+        if (spare_s := footage.times_s[-1] - footage.times_s[0] - offsets_s[-1]) < -0.1:
+            return None
+        times_s = footage.times_s[0] + rng.integers(int(max(spare_s, 0) * RATE_HZ) + 1) / RATE_HZ + offsets_s
+        own = None
+        if footage.reference.kind != "none":
+            own = None if footage.reference.kind == "ecg" else footage.reference.waveform(times_s)
+            if own is None or not np.isfinite(own).all():
+                return None  # its own pulse cannot be taken out
+        faces, pulse, beats = planted(_faces_at(footage, times_s, self._side_px), own, rng)
+        return Clip(faces, unit(band_pass(pulse, WIDE_BAND_HZ)), beats)
 
 
 def draw_positions_s(rng: np.random.Generator, samples: int, rate_bpm: float) -> Array:
@@ -86,10 +117,10 @@ def draw_positions_s(rng: np.random.Generator, samples: int, rate_bpm: float) ->
     return speed * duration_s * ((1 - change / 2) * shares + change * shares**2 / 2)
 
 
-def _faces_at(footage: Footage, times_s: Array) -> Array:
+def _faces_at(footage: Footage, times_s: Array, side_px: int) -> Array:
     places = np.interp(times_s, footage.times_s, np.arange(len(footage.times_s)))
     before = np.minimum(places.astype(int), len(footage.times_s) - 2)
+    faces = shrunk(footage.thumbnails[before[0] : before[-1] + 2], side_px)
     share = (places - before).astype("f4")[:, None, None, None]
-    return (
-        footage.thumbnails[before] * (1 - share) + footage.thumbnails[before + 1] * share
-    ) / THUMBNAIL_SCALE
+    before -= before[0]
+    return faces[before] * ((1 - share) / THUMBNAIL_SCALE) + faces[before + 1] * (share / THUMBNAIL_SCALE)

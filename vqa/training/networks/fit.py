@@ -4,7 +4,7 @@ import copy
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -13,15 +13,15 @@ import torch
 
 from vqa.arrays import Progress
 from vqa.backends.networks.base import Batch, PulseNet, best_device
-from vqa.backends.networks.network import Network
-from vqa.backends.networks.storage import CLASSES, weights_of
+from vqa.backends.networks.losses import Objective
+from vqa.backends.networks.network import REVISION, Network
+from vqa.backends.networks.storage import build, weights_of
 from vqa.files import atomic_path
-from vqa.scan.extras import THUMBNAIL_PX
 from vqa.training.networks.clips import Clips, Footage
 
 _CHECKS = 8  # of the validation loss; the state is saved at each
 _VALIDATION_BATCHES = 16
-_SECOND_STAGE_BATCHES = 100
+_SECOND_STAGE_BATCHES = 400
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,10 @@ class Training:
     steps: int = 1500
     augment: bool = True
     seed: int = 0
+    side_px: int = 18
+    loss: str | None = None  # by default the network's usual one
+    plant_pulses: bool = False
+    options: dict[str, Any] = field(default_factory=dict)  # see `Network`
 
 
 def fit_network(
@@ -42,10 +46,18 @@ def fit_network(
 ) -> Network:
     """The weights with the least loss on `held_out`. A run that finds `state_path` goes on from it."""
     torch.manual_seed(training.seed)
-    net = CLASSES[training.architecture](training.width, THUMBNAIL_PX).to(best_device())
-    optimiser = torch.optim.Adam(net.parameters())
+    net = build(training.architecture, training.width, training.side_px, REVISION, training.options)
+    net, loss_name = net.to(best_device()), training.loss or net.usual_loss
+    optimiser = torch.optim.Adam(net.parameters(), fused=True)
     clips, unseen = (
-        Clips(part, net.clip_samples, waveform=net.needs_waveform, augment=training.augment)
+        Clips(
+            part,
+            net.clip_samples,
+            waveform=net.needs_waveform,
+            augment=training.augment,
+            plant=training.plant_pulses,
+            side_px=training.side_px,
+        )
         for part in (footage, held_out)
     )
     checks = [
@@ -63,12 +75,16 @@ def fit_network(
         pace = min(1, (step + 1) / 30) * (1 + math.cos(math.pi * step / training.steps)) / 2
         optimiser.param_groups[0]["lr"] = net.learning_rate * pace
         optimiser.zero_grad()
-        net.train().loss(_batch(net, clips, training.seed, 0, step)).backward()
+        batch = _batch(net, clips, training.seed, 0, step)
+        # The input is scaled in float32 first: bfloat16 could not hold a pulse beside the skin's colour.
+        with torch.autocast("cpu", enabled=_has_bfloat16()):
+            error = net.train().loss(batch, Objective(loss_name, step / training.steps))
+        error.backward()
         torch.nn.utils.clip_grad_norm_(net.parameters(), 1.0)
         optimiser.step()
         if (training.steps - 1 - step) % math.ceil(training.steps / _CHECKS) == 0:
             with torch.no_grad():
-                loss = float(np.mean([net.eval().loss(batch).item() for batch in checks]))
+                loss = float(np.mean([net.eval().loss(item, Objective(loss_name)).item() for item in checks]))
             if loss < state["best_loss"]:
                 state |= {"best_loss": loss, "best": copy.deepcopy(net.state_dict())}
             state |= {"step": step + 1, "net": net.state_dict(), "optimiser": optimiser.state_dict()}
@@ -80,9 +96,24 @@ def fit_network(
     torch.manual_seed(training.seed)
     second = range(min(_SECOND_STAGE_BATCHES, training.steps))
     net.eval().finish(_batch(net, unseen, training.seed, 2, number) for number in second)
-    about = {"steps": training.steps, "augmented": training.augment, "seed": training.seed}
-    about["validation_loss"] = round(state["best_loss"], 4)
-    return Network(training.architecture, training.width, THUMBNAIL_PX, "tracked", weights_of(net), about)
+    about: dict[str, Any] = {"steps": training.steps, "augmented": training.augment, "seed": training.seed}
+    about |= {"planted": training.plant_pulses, "validation_loss": round(state["best_loss"], 4)}
+    about |= {"loss": loss_name} if net.needs_waveform else {}
+    return Network(
+        training.architecture,
+        training.width,
+        training.side_px,
+        "tracked",
+        weights_of(net),
+        about,
+        REVISION,
+        training.options,
+    )
+
+
+def _has_bfloat16() -> bool:
+    """Where the CPU has to emulate it, it is slower than float32."""
+    return best_device() == "cpu" and getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
 
 
 def _batch(net: PulseNet, clips: Clips, *seeds: int) -> Batch:
