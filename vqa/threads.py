@@ -9,7 +9,7 @@ from functools import cache
 from typing import Any, TypeVar
 
 SETTING = "VQA_THREADS"
-_AHEAD = 8  # frames; enough to keep decoding through a mesh run
+_AHEAD = 2  # batches of frames; enough to keep decoding through a mesh run
 _Item = TypeVar("_Item")
 
 

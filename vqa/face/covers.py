@@ -11,7 +11,7 @@ from typing import Any
 import cv2
 import numpy as np
 
-from vqa.arrays import Array, Image
+from vqa.arrays import Array, Image, median
 
 COVERS = ("hand", "hair", "cloth")  # what a person can be asked to move; a mask is cloth
 WORN = ("beard", "headscarf", "glasses")  # no skin either, but part of how the person looks
@@ -35,8 +35,9 @@ def find_covers(patch: Image, face: Array, weights: dict[str, Array] | None = No
         return maps.repeat(2, 0).repeat(2, 1)
 
     logits = u_net(network_input(patch, face), layer, doubled, lambda maps: maps.mean((0, 1), keepdims=True))
-    odds = np.exp(logits - logits.max(2, keepdims=True))
-    return cv2.resize(odds / odds.sum(2, keepdims=True), patch.shape[1::-1])
+    by_kind = logits.transpose(2, 0, 1).copy()  # NumPy is slow along a short last axis
+    odds = np.exp(by_kind - by_kind.max(0))
+    return cv2.resize((odds / odds.sum(0)).transpose(1, 2, 0), patch.shape[1::-1])
 
 
 def u_net(
@@ -60,7 +61,7 @@ def u_net(
 def network_input(patch: Image, face: Array) -> Array:
     """Colours relative to the face's own, so that exposure, white balance and skin tone cancel."""
     inside = patch[::3, ::3][face[::3, ::3]] if face[::3, ::3].any() else patch[::3, ::3].reshape(-1, 3)
-    own = np.median(inside, axis=0).astype("f4")
+    own = median(inside.T).astype("f4")
     offset = 0.15 * own.mean() + 2  # calms the noise of near-black pixels
     colours = cv2.transform(cv2.LUT(patch, np.log(_LEVELS + offset)) - np.log(own + offset), _OPPONENT)
     lightness = colours[..., 0]
@@ -74,7 +75,10 @@ def _convolved(maps: Array, kernel: Array, stride: int) -> Array:
     if len(kernel) == 3:
         padded = np.zeros((maps.shape[0] + 2, maps.shape[1] + 2, maps.shape[2]), "f4")
         padded[1:-1, 1:-1] = maps
-        maps = np.lib.stride_tricks.sliding_window_view(padded, kernel.shape[:3])[::stride, ::stride]
+        # A sliding window, made directly: NumPy's own function for it costs as much as the product.
+        shape = (*maps[::stride, ::stride].shape[:2], 3, 3 * maps.shape[2])
+        row, column, value = padded.strides
+        maps = np.ndarray(shape, "f4", padded, 0, (stride * row, stride * column, row, value))
     height, width = maps.shape[:2]
     flat = maps.reshape(height * width, -1) @ kernel.reshape(-1, kernel.shape[3])
     return flat.reshape(height, width, -1)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from vqa.arrays import Array, Image
+from vqa.arrays import Array, Image, median
 from vqa.face.geometry import Cutout, placement, scale_of
 from vqa.face.mesh import Mesh
 from vqa.video import Frame
@@ -46,7 +46,7 @@ class PatchTracker:
         self._residual = np.zeros_like(_POINTS)
         # A point on bare skin has little to hold on to, and counts for less.
         texture = cv2.cornerMinEigenVal(self._template, 13)[tuple(_POINTS.astype(int).T[::-1])]
-        self._trust = np.minimum(texture / (np.median(texture) + 1e-9), 2) + 1e-3
+        self._trust = np.minimum(texture / (median(texture) + 1e-9), 2) + 1e-3
         self._shares = self._trust / self._trust.sum()
 
     def follow(self, frame: Frame) -> Step | None:
@@ -103,9 +103,9 @@ def motion_between(before: Array, after: Array) -> Array:
 
 def _texture(grey: Array) -> Array:
     """Grey at a fixed mean and contrast, so that a change of light is not taken for motion."""
-    mean, spread = (value.item() for value in cv2.meanStdDev(grey[12:96, 14:82]))
-    gain = 36 / max(spread, 0.5)
-    return cv2.addWeighted(grey, gain, grey, 0, 128 - gain * mean)
+    mean, spread = cv2.meanStdDev(grey[12:96, 14:82])
+    gain = 36 / max(spread.item(), 0.5)
+    return cv2.addWeighted(grey, gain, grey, 0, 128 - gain * mean.item())
 
 
 def _outline(grey: Array) -> Array:

@@ -11,7 +11,7 @@ from typing import Any
 import cv2
 import numpy as np
 
-from vqa.arrays import Array, Image
+from vqa.arrays import Array, Image, ordered
 from vqa.errors import ModelError
 
 _WEIGHTS = Path(__file__).with_name("weights")
@@ -33,7 +33,7 @@ def levelled(image: Image, metered: Image) -> Array:
 
     The contrast is stretched to suit `metered`, a part of the image, and grain is smoothed.
     """
-    levels = np.sort(metered[::5, ::5], axis=None)
+    levels = ordered(metered[::5, ::5].ravel())
     low, high = 0.8 * float(levels[int(0.01 * len(levels))]), float(levels[int(0.97 * len(levels))])
     gain = min(max(200 / max(high - low, 1), 1), 16)
     middle = image[64:128, 64:128]

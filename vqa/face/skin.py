@@ -3,13 +3,15 @@
 Skin is whatever matches this person's own skin, so no tone is more at home than another.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Protocol
 
 import cv2
 import numpy as np
 
-from vqa.arrays import Array, Image
+from vqa.arrays import Array, Image, quantile
 from vqa.face.flow import PATCH
 from vqa.face.geometry import mapped
 from vqa.face.mesh import BROWS, EYES, MOUTH, NOSTRILS, OVAL
@@ -32,6 +34,8 @@ class Segmentation:
     face: Array  # where skin belongs: the face's oval without eyes, brows, nostrils and mouth
     skin: Array
     covered: Array
+    # Whether `covered` settles how much is covered. If not, the learned segmenter of `vqa.face.covers` does.
+    decisive: bool = True
 
 
 class Segmenter(Protocol):
@@ -45,12 +49,14 @@ def segment_by_colour(frame: Frame, anchor: Anchor) -> Segmentation:
     grain = np.abs(np.diff(colours[20:92, 20:76, 1], n=2)).mean()
     colours = cv2.GaussianBlur(colours, (0, 0), float(np.clip(20 * grain, 0.8, 3)))
     own = _own_skin(colours, anchor.points, visible)
-    alike = _distance(colours, own) < 1
-    shaded = _joined(colours, alike, face) & (_distance(colours, own, shade=1.3) < 2.2)
+    lightness, tint = _differences(cv2.split(colours), own)
+    alike = _distance(lightness, tint) < 1
+    shaded = _joined(colours, alike, face) & (_distance(lightness, tint, shade=1.3) < 2.2)
     skin = face & visible & (alike | shaded) & ~_stranded(anchor.patch, face)
     # Specks, glints and spectacle frames are left out of the skin, but they do not cover the face.
     covered = cv2.morphologyEx((face & ~skin).view("u1"), cv2.MORPH_OPEN, _disc(7)).view(bool)
-    return Segmentation(face, skin & ~cv2.dilate(covered.view("u1"), _disc(5)).view(bool), covered)
+    skin &= ~cv2.dilate(covered.view("u1"), _disc(5)).view(bool)
+    return Segmentation(face, skin, covered, decisive=False)  # colour alone takes a beard for a cover
 
 
 def face_mask(points: Array) -> Array:
@@ -77,20 +83,24 @@ def _own_skin(colours: Array, points: Array, visible: Array) -> Array:
     warmth, yellowness = sites[:, 1], sites[:, 2]
     plausible = (warmth > 0.04) & (warmth < 0.9) & (yellowness > -0.12) & (yellowness < 0.35 + warmth)
     votes = _VOTES * np.where(plausible, 1, 0.2) * np.where(visible[y, x], 1, 0.01)
-    agreement = votes * (_distance(sites[None], sites[:, None]) < 1)
+    agreement = votes * (_distance(*_differences(sites.T[:, None], sites.T[..., None])) < 1)
     best = agreement[agreement.sum(1).argmax()]
     return (best @ sites / best.sum()).astype("f4")
 
 
-def _distance(colours: Array, skin: Array, shade: float = 0.7) -> Array:
-    """Under 1 for what looks like `skin`. Richer colours vary more, and shade reaches further than shine."""
-    lightness, warmth, yellowness = np.moveaxis(colours - skin, -1, 0)
-    reach = 0.075 + 0.22 * np.minimum(np.hypot(skin[..., 1], skin[..., 2]), 0.8)
+def _differences(colours: Sequence[Array] | Array, skin: Array) -> tuple[Array, Array]:
+    """From `skin` in lightness, and squared in tint. Both have the channel first. Richer colours vary more."""
+    lightness, warmth, yellowness = (channel - own for channel, own in zip(colours, skin, strict=True))
+    reach = 0.075 + 0.22 * np.minimum(np.hypot(skin[1], skin[2]), 0.8)
     # Shade deepens the colour of skin and shine pales it.
     deepening = np.clip(-lightness, -0.3, 0.5) * 0.5
-    warmth, yellowness = warmth - deepening * skin[..., 1], yellowness - deepening * skin[..., 2]
-    lightness = lightness / np.where(lightness < 0, np.float32(shade), np.float32(0.75))
-    return np.sqrt(np.square(lightness**2) + (warmth**2 + 0.8 * yellowness**2) / reach**2)
+    warmth, yellowness = warmth - deepening * skin[1], yellowness - deepening * skin[2]
+    return lightness, (warmth**2 + 0.8 * yellowness**2) / reach**2
+
+
+def _distance(lightness: Array, tint: Array, shade: float = 0.7) -> Array:
+    """Under 1 for what looks like the skin. Shade reaches further than shine."""
+    return np.sqrt(np.square(np.maximum(lightness / -shade, lightness / 0.75) ** 2) + tint)
 
 
 def _joined(colours: Array, alike: Array, face: Array) -> Array:
@@ -108,9 +118,10 @@ def _stranded(patch: Image, face: Array) -> Array:
     lightness = cv2.LUT(cv2.cvtColor(patch, cv2.COLOR_RGB2GRAY), _LOG)
     detail = cv2.convertScaleAbs(lightness - cv2.medianBlur(lightness, 5), alpha=1000)
     roughness = cv2.medianBlur(cv2.blur(detail, (3, 3)), 9)
-    smooth = float(np.quantile(roughness[face][::4], 0.25)) if face.any() else 0
+    smooth = quantile(roughness[face][::4], 0.25) if face.any() else 0
     return roughness > 3 * smooth + 18
 
 
+@cache
 def _disc(side: int) -> Array:
     return cv2.getStructuringElement(cv2.MORPH_ELLIPSE, (side, side))

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from vqa.arrays import Array
+from vqa.arrays import Array, median, quantile
 from vqa.video import Frame
 from vqa.video.frame import Box
 
@@ -23,14 +23,14 @@ def stated_quantiser(frame: Frame, box: Box) -> float:
 def sample_blocks(pixels: Array) -> dict[str, float]:
     """`pixels` are in YCrCb. The steps are in grey levels, since a ratio is large on any smooth, clean picture."""
     excess = []
-    for luma in (pixels[..., 0], pixels[..., 0].T):
+    plane, *chroma = cv2.split(pixels)
+    for luma in (plane, plane.T):
         steps = np.minimum(np.abs(np.diff(luma, axis=1)), 8).mean(0)
         phases = np.sort(steps[: len(steps) // _BLOCK_PX * _BLOCK_PX].reshape(-1, _BLOCK_PX).mean(0))
         excess.append(phases[-1] - phases[_BLOCK_PX // 2])
-    chroma = pixels[::2, ::2, 1:]
     return {
         "block_step": float(min(excess)),
-        "chroma_grain": float(np.abs(np.diff(chroma, 2, axis=1)).mean()),
+        "chroma_grain": float(np.abs(np.diff([each[::2, ::2] for each in chroma], 2)).mean()),
     }
 
 
@@ -48,13 +48,13 @@ def sample_change(before: Array, after: Array, shift_px: Array) -> dict[str, flo
     change = after[:height, :width] - before[:height, :width]
     grid = (width // _BLOCK_PX, height // _BLOCK_PX)
     means, sizes = (cv2.resize(each, grid, interpolation=cv2.INTER_AREA) for each in (change, np.abs(change)))
-    means, sizes = np.abs(means - np.median(means, axis=(0, 1))).reshape(-1, 3), sizes.reshape(-1, 3)
+    means, sizes = np.abs(means - median(means.reshape(-1, 3).T)).reshape(-1, 3), sizes.reshape(-1, 3)
     chroma_sizes = sizes[:, 1:].mean(1)
     return {
         "shift_px": float(np.hypot(*shift_px)),
         # The calmest blocks are bare of edges, where a shift of part of a pixel would count as change.
-        "luma_renewal": float(np.quantile(sizes[:, 0], 0.25)),
-        "chroma_renewal": float(np.quantile(chroma_sizes, 0.25)),
+        "luma_renewal": quantile(sizes[:, 0], 0.25),
+        "chroma_renewal": quantile(chroma_sizes, 0.25),
         "luma_held": float(np.mean(sizes[:, 0] < 0.15)),
         "chroma_held": float(np.mean(chroma_sizes < 0.1)),
         "luma_block_change": float(means[:, 0].mean()),

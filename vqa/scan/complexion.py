@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from vqa.arrays import Array, Image
+from vqa.arrays import Array, Image, median, pixels_in
 from vqa.face.geometry import cut_patch
 from vqa.face.mesh import CHEEKS, EYES
 from vqa.face.tracker import Anchor
@@ -24,9 +24,9 @@ def sample_complexion(frame: Frame, anchor: Anchor, bare: Array) -> dict[str, fl
         ("cheek", [points[cheek] for cheek in CHEEKS]),
         ("lid", [eye + np.array([0, _LID_DROP_PX]) for eye in eyes]),
     ):
-        pixels = patch[_inside(outlines, bare.shape) & bare]
+        pixels = pixels_in(patch, _inside(outlines, bare.shape) & bare)
         if len(pixels) >= 10:
-            found |= _named(name, np.median(pixels[::2], axis=0))
+            found |= _named(name, median(pixels[::2].T))
     if bare[:, _MIDDLE].sum() >= 20:
         found |= _of_shine(patch, bare)
     return found | _of_eyes(frame, anchor, eyes)
@@ -38,8 +38,8 @@ def _of_shine(patch: Image, bare: Array) -> dict[str, float]:
     # Against its surroundings, so that a light from one side does not count as shine.
     around = cv2.blur(blue * weights, (21, 21)) / (cv2.blur(weights, (21, 21)) + 1e-6)
     gloss = np.sort((cv2.blur(blue, (3, 3)) - around)[:, _MIDDLE][bare[:, _MIDDLE]])
-    pixels = patch[bare][::2].astype("f4")
-    pixels = pixels[np.argsort(pixels.sum(1))]
+    pixels = pixels_in(patch, bare)[::2].astype("f4")
+    pixels = pixels[np.argsort(pixels @ np.ones(3, "f4"))]
     tenth = max(1, len(pixels) // 10)
     return {
         "gloss": float(gloss[int(0.9 * len(gloss))]),
@@ -54,7 +54,7 @@ def _of_eyes(frame: Frame, anchor: Anchor, eyes: list[Array]) -> dict[str, float
     width, height = np.ceil((np.max(eyes, axis=(0, 1)) + 2 - corner) * _ZOOM).astype(int).tolist()
     matrix = anchor.matrix @ [[1 / _ZOOM, 0, corner[0]], [0, 1 / _ZOOM, corner[1]], [0, 0, 1]]
     strip = cv2.medianBlur(cut_patch(frame, matrix, (width, height)), 3)  # takes out a lamp's glint
-    pixels = strip[_inside([(eye - corner) * _ZOOM for eye in eyes], (height, width))].astype("f4")
+    pixels = pixels_in(strip, _inside([(eye - corner) * _ZOOM for eye in eyes], (height, width))).astype("f4")
     if len(pixels) < 20:
         return {}
     # The whites have much blue, and skin, lashes and most irises have little.

@@ -1,9 +1,11 @@
 """The costlier measurements of picture quality, taken about twice a second."""
 
+from functools import reduce
+
 import cv2
 import numpy as np
 
-from vqa.arrays import Array, Image
+from vqa.arrays import Array, Image, median, ordered, pixels_in
 from vqa.face.covers import COVERS, KINDS, WORN, find_covers
 from vqa.face.flow import PATCH
 from vqa.face.geometry import bounds, mapped, scale_of
@@ -31,12 +33,13 @@ _NOISE_KERNEL = np.outer([1, -2, 1], [1, -2, 1]).astype("f4") / 6
 _SURELY_COVERED = (
     0.78  # the network was taught to fear a missed cover most, and deep folds can look like fingers
 )
+_COVERING = np.isin(KINDS, COVERS)
 _DIRECTIONS = ((0, 1), (1, 0), (1, 1), (1, -1))
 
 
 def sample_scene(scene: Image) -> dict[str, float]:
     """What can be said without a face, and may explain why none was found."""
-    levels = np.sort(cv2.cvtColor(scene[::2, ::2], cv2.COLOR_RGB2GRAY), axis=None)
+    levels = ordered(cv2.cvtColor(scene, cv2.COLOR_RGB2GRAY)[::2, ::2].ravel())
     return {
         "scene_highlight": _rank(levels, 0.97),
         "scene_contrast": _rank(levels, 0.98) - _rank(levels, 0.02),
@@ -46,20 +49,21 @@ def sample_scene(scene: Image) -> dict[str, float]:
 def sample_face(anchor: Anchor, parts: Segmentation) -> dict[str, float]:
     mesh, patch = anchor.mesh, anchor.patch
     grey = cv2.cvtColor(patch, cv2.COLOR_RGB2GRAY)
-    skin = parts.skin if parts.skin.sum() > 50 else parts.face
+    skin_area = np.count_nonzero(parts.skin)
+    skin = parts.skin if skin_area > 50 else parts.face
     if not skin.any():
         return {}
-    pixels, levels = patch[skin], np.sort(grey[skin])
+    channels, levels = pixels_in(patch, skin)[::3].T.copy(), ordered(grey[skin])
     level = float(levels[len(levels) // 2])
-    brightest = cv2.max(cv2.max(patch[..., 0], patch[..., 1]), patch[..., 2])[parts.face | skin]
+    brightest = reduce(cv2.max, cv2.split(patch))[parts.face | skin]
     sides = [
         cv2.mean(grey[:, half], parts.face[:, half].astype("u1"))[0] for half in (np.s_[:44], np.s_[52:])
     ]
-    red, green, blue = np.median(pixels[::3], axis=0)
+    red, green, blue = median(channels)
     return {
         "face_width_px": mesh.width_px,
-        "skin_px": parts.skin.sum() * scale_of(anchor.matrix) ** 2,
-        "occlusion": parts.covered.sum() / max(parts.face.sum(), 1),
+        "skin_px": skin_area * scale_of(anchor.matrix) ** 2,
+        "occlusion": np.count_nonzero(parts.covered) / max(np.count_nonzero(parts.face), 1),
         "yaw_deg": mesh.yaw_deg,
         "pitch_deg": mesh.pitch_deg,
         "red": red,
@@ -70,41 +74,43 @@ def sample_face(anchor: Anchor, parts: Segmentation) -> dict[str, float]:
         "eye_level": _eye_level(grey, anchor.points),
         "clipped": np.mean(brightest >= 250),
         "uneven": abs(sides[0] - sides[1]) / (sum(sides) + 2),
-        "colourfulness": np.ptp(pixels[::3], axis=1).mean() / (level + 1),
+        "colourfulness": np.ptp(channels, axis=0).mean() / (level + 1),
         **_sharpness(grey),
     }
 
 
-def sample_covers(frame: Frame, anchor: Anchor, face: Array) -> dict[str, float]:
-    """The share of the `face` under each kind of thing, by the learned segmenter, and the skin that is left."""
-    if not face.any():
+def sample_covers(frame: Frame, anchor: Anchor, parts: Segmentation) -> dict[str, float]:
+    """The share of the face under each kind of thing, by the learned segmenter, and the skin that is left."""
+    face, area = parts.face, np.count_nonzero(parts.face)
+    if not area:
         return {}
     seen = face & visible_mask(frame, anchor)
-    chances = find_covers(anchor.patch, face)[seen]
-    covering = np.isin(KINDS, COVERS)
-    covered = chances @ covering
+    chances = pixels_in(find_covers(anchor.patch, face), seen)
+    covered = chances @ _COVERING
     # Whether a pixel is covered is decided first, so that doubt between hair and cloth does not hide both.
-    kinds = (chances * ((covered > _SURELY_COVERED)[:, None] == covering)).argmax(1)
-    shares = dict(zip(KINDS, np.bincount(kinds, minlength=len(KINDS)) / face.sum(), strict=True))
-    bare = seen.copy()
+    kinds = (chances * ((covered > _SURELY_COVERED)[:, None] == _COVERING)).argmax(1)
+    shares = dict(zip(KINDS, np.bincount(kinds, minlength=len(KINDS)) / area, strict=True))
+    bare, out_of_frame = seen.copy(), 1 - len(kinds) / area
     bare[seen] = kinds == KINDS.index("bare")
+    if parts.decisive:  # it says how much is covered, but not by what
+        shares |= dict.fromkeys(COVERS, 0.0) | {"cloth": max(parts.covered.sum() / area - out_of_frame, 0)}
     return {
         **{kind: shares[kind] for kind in (*COVERS, *WORN)},
-        "out_of_frame": 1 - seen.sum() / face.sum(),
-        "cover_chance": covered.sum() / face.sum(),
-        "bare_px": bare.sum() * scale_of(anchor.matrix) ** 2,
+        "out_of_frame": out_of_frame,
+        "cover_chance": covered.sum() / area,
+        "bare_px": np.count_nonzero(bare) * scale_of(anchor.matrix) ** 2,
         **sample_complexion(frame, anchor, bare),
     }
 
 
 def sample_backdrop(frame: Frame, scene: Image, anchor: Anchor) -> dict[str, float]:
     """The light behind the person: all that lies beside the face or above it."""
-    grey = cv2.cvtColor(scene[::2, ::2], cv2.COLOR_RGB2GRAY)
+    grey = cv2.cvtColor(scene, cv2.COLOR_RGB2GRAY)[::2, ::2]
     corners = np.array(bounds(anchor.matrix, PATCH)) * len(grey) / frame.height
     left, top, right, bottom = np.maximum(corners, 0).astype(int)
     behind = np.ones(grey.shape, bool)
     behind[top:, left : right + 1] = behind[bottom + 1 :] = False
-    levels = np.sort(grey[behind])
+    levels = ordered(grey[behind])
     if len(levels) < 20:
         return {}
     return {
@@ -129,7 +135,7 @@ class Detail:
         self._quantiser = stated_quantiser(frame, self._box)
 
     def sample(self) -> dict[str, float]:
-        luma = self._pixels[..., 0]
+        luma = cv2.extractChannel(self._pixels, 0)
         if min(luma.shape) < 18:
             return {}
         fine = np.abs(cv2.filter2D(luma, -1, _NOISE_KERNEL))
@@ -149,9 +155,10 @@ class Detail:
         if self._anchor and sighting and sighting.step:
             shift_px = mapped(sighting.matrix - self._anchor.matrix, np.array(PATCH) / 2)
         change = pixels - self._pixels
-        change -= change.mean((0, 1)).round()
+        means = np.round(cv2.mean(change)[:3]).tolist()
+        sizes = sum(np.abs(channel - mean) for channel, mean in zip(cv2.split(change), means, strict=True))
         return {
-            "static_share": float(np.mean(cv2.blur(np.abs(change).sum(2), (4, 4)) < 0.2)),
+            "static_share": float(np.mean(cv2.blur(sizes, (4, 4)) < 0.2)),
             "next_quantiser": stated_quantiser(frame, self._box),
             **sample_change(self._pixels, pixels, shift_px),
         }
@@ -160,8 +167,8 @@ class Detail:
         return cv2.cvtColor(frame.crop(self._box), cv2.COLOR_RGB2YCrCb).astype("f4")
 
 
-def _rank(ordered: Array, share: float) -> float:
-    return float(ordered[int(share * (len(ordered) - 1))])
+def _rank(levels: Array, share: float) -> float:
+    return float(levels[int(share * (len(levels) - 1))])
 
 
 def _calm_spread(sizes: Array) -> float:
@@ -172,7 +179,7 @@ def _calm_spread(sizes: Array) -> float:
 def _eye_level(grey: Array, points: Array) -> float:
     """The whites of the eyes are alike in everyone, so they tell dim light from dark skin."""
     eyes = cv2.fillPoly(np.zeros_like(grey), [np.rint(points[eye]).astype("i4") for eye in EYES], 1)
-    levels = np.sort(grey[eyes > 0])
+    levels = ordered(grey[eyes > 0])
     return _rank(levels, 0.95) if len(levels) else np.nan
 
 
@@ -199,4 +206,4 @@ def _blockiness(luma: Array) -> float:
     """How much larger the steps are on one line in eight than on the rest."""
     steps = np.minimum(np.abs(np.diff(luma, n=2, axis=1)), 4).mean(0)
     phases = steps[: len(steps) // 8 * 8].reshape(-1, 8).mean(0)
-    return float((phases + np.roll(phases, 1)).max() / 2 / (np.median(phases) + 0.05) - 1)
+    return float((phases + np.roll(phases, 1)).max() / 2 / (median(phases) + 0.05) - 1)

@@ -2,14 +2,15 @@
 
 import math
 from collections import deque
-from collections.abc import Collection, Generator
+from collections.abc import Collection, Generator, Iterable, Sequence
 from contextlib import closing
+from itertools import takewhile
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from vqa.arrays import Array, Image, Progress
-from vqa.face.covers import COVERS
 from vqa.face.flow import PATCH
 from vqa.face.geometry import bounds
 from vqa.face.skin import Segmentation, Segmenter, segment_by_colour
@@ -29,6 +30,19 @@ _NO_SHOT = 0
 _MIN_SAMPLE_STEP_S = 0.2
 _FACELESS_SAMPLE_STEP_S = 1.0
 _COVERS_STEP_S = 1.0
+_BATCH_FRAMES, _BATCH_PIXELS = 16, 8_000_000
+_NO_FACE = np.zeros(1, FRAME)
+for _name in ("cells", "motion", "strain", "box", "change"):
+    _NO_FACE[_name] = np.nan
+
+
+class _View(NamedTuple):
+    """What was seen in one frame. The tracker has moved on by the time that it is measured."""
+
+    scene: Scene
+    sighting: Sighting | None
+    person: int
+    other_faces: int
 
 
 class Scanner:
@@ -47,38 +61,25 @@ class Scanner:
         self._samples: deque[dict[str, float]] = deque()
         self._detail: Detail | None = None
         self._covers: tuple[int, float, dict[str, float]] = (0, -math.inf, {})  # with its shot and time
-        self.scenes = SceneReader()
+        self._scenes = SceneReader()
         self._size = (0, 0)
         self._recorders = {name: make_recorder(name) for name in extras}
         self._extras: dict[str, deque[Array]] = {name: deque() for name in extras}
 
-    def add(self, frame: Frame) -> None:
-        self.add_seen(frame, self.scenes.read(frame))
-
-    def add_seen(self, frame: Frame, scene: Scene | None) -> None:
-        row = np.zeros((), FRAME)
-        row["time_s"] = frame.time_s
-        row["cells"] = row["motion"] = row["strain"] = row["box"] = row["change"] = np.nan
-        self._size = (frame.width, frame.height)
-        for name, recorder in self._recorders.items():
-            self._extras[name].append(recorder.blank)
-        if scene:
-            row["blocks"], row["change"] = scene.blocks, scene.change
-            sighting = self._tracker.track(frame)
-            if self._detail:
-                self._samples[-1] |= self._detail.compare(frame, sighting)
-                self._detail = None
-            if sighting:
-                self._add_face(frame, sighting, scene, row)
-            elif not self._samples or frame.time_s - self._samples[-1]["time_s"] > _FACELESS_SAMPLE_STEP_S:
-                self._add_sample(frame, scene.image, None, {})
-        self._frames += row.tobytes()
-        while np.frombuffer(self._frames, FRAME, 1)["time_s"][0] < frame.time_s - self._keep_s:
-            del self._frames[: FRAME.itemsize]
-            for values in self._extras.values():
-                values.popleft()
-        while self._samples and self._samples[0]["time_s"] < frame.time_s - self._keep_s:
-            self._samples.popleft()
+    def add(self, *frames: Frame) -> None:
+        """Several at once give the same scan sooner: each stage then runs from the processor's caches."""
+        scenes = [self._scenes.read(frame) for frame in frames]
+        views = [self._view(frame, scene) for frame, scene in zip(frames, scenes, strict=True)]
+        rows = _NO_FACE.repeat(len(frames))
+        for frame, view, row in zip(frames, views, rows, strict=True):
+            row["time_s"], self._size = frame.time_s, (frame.width, frame.height)
+            for name, recorder in self._recorders.items():
+                self._extras[name].append(recorder.blank)
+            if view:
+                self._add_view(frame, view, row)
+        self._frames += rows.tobytes()
+        if frames:
+            self._forget(frames[-1].time_s - self._keep_s)
 
     def scan(self, video: Video | None = None) -> Scan:
         frames = np.frombuffer(self._frames.copy(), FRAME)
@@ -98,10 +99,38 @@ class Scanner:
             frames, samples, *self._size, video.bit_rate_bps if video else None, frozenset(faults), extras
         )
 
-    def _add_face(self, frame: Frame, sighting: Sighting, scene: Scene, row: Array) -> None:
-        subject, step, anchor = self._tracker.subject, sighting.step, sighting.anchor
-        box = np.divide(bounds(sighting.matrix, PATCH), self._size * 2)
-        jumped = self._shots.add(frame.time_s, sighting, subject.person, scene, box)
+    def _view(self, frame: Frame, scene: Scene | None) -> _View | None:
+        if scene is None:
+            return None
+        sighting, subject = self._tracker.track(frame), self._tracker.subject
+        return _View(scene, sighting, subject.person, subject.other_faces)
+
+    def _forget(self, before_s: float) -> None:
+        count = (
+            np.frombuffer(self._frames, FRAME)["time_s"].searchsorted(before_s) if before_s > -math.inf else 0
+        )
+        del self._frames[: count * FRAME.itemsize]
+        for values in self._extras.values():
+            for _ in range(count):
+                values.popleft()
+        while self._samples and self._samples[0]["time_s"] < before_s:
+            self._samples.popleft()
+
+    def _add_view(self, frame: Frame, view: _View, row: Array) -> None:
+        row["blocks"], row["change"] = view.scene.blocks, view.scene.change
+        if self._detail:
+            self._samples[-1] |= self._detail.compare(frame, view.sighting)
+            self._detail = None
+        if view.sighting:
+            self._add_face(frame, view, view.sighting, row)
+        elif not self._samples or frame.time_s - self._samples[-1]["time_s"] > _FACELESS_SAMPLE_STEP_S:
+            self._add_sample(frame, view, None, {})
+
+    def _add_face(self, frame: Frame, view: _View, sighting: Sighting, row: Array) -> None:
+        scene, step, anchor = view.scene, sighting.step, sighting.anchor
+        left, top, right, bottom = bounds(sighting.matrix, PATCH)
+        box = (left / frame.width, top / frame.height, right / frame.width, bottom / frame.height)
+        jumped = self._shots.add(frame.time_s, sighting, view.person, scene, box)
         followed = self._cells.measure(step.patch) if step else None
         recent = self._samples and frame.time_s - self._samples[-1]["time_s"] < _MIN_SAMPLE_STEP_S
         if anchor and recent and np.isfinite(sighting.motion[0]):
@@ -109,33 +138,29 @@ class Scanner:
         elif anchor:
             parts = self._segmenter(frame, anchor)
             followed = self._cells.restart(anchor.patch, parts.skin, followed)
-            found = sample_face(anchor, parts) | self._covers_of(frame, anchor, parts)
-            self._add_sample(frame, scene.image, anchor, found | sample_backdrop(frame, scene.image, anchor))
+            found = sample_face(anchor, parts) | self._recent_covers(frame, anchor, parts)
+            self._add_sample(frame, view, anchor, found | sample_backdrop(frame, scene.image, anchor))
         for name, recorder in self._recorders.items():
             self._extras[name][-1] = recorder.add(frame, sighting, self._cells.skin)
         row["face"], row["shot"], row["box"] = True, self._shots.number, box
+        bloodless = self._bloodless.add(sighting)
         if not jumped:  # nothing carries over a cut
             row["motion"], row["strain"] = sighting.motion, step.strain if step else np.nan
-        row["bloodless"] = self._bloodless.add(sighting) * (not jumped)
+            row["bloodless"] = bloodless
         row["cells"], row["cell_skin"] = followed, self._cells.skin_share
 
-    def _covers_of(self, frame: Frame, anchor: Anchor, parts: Segmentation) -> dict[str, float]:
+    def _recent_covers(self, frame: Frame, anchor: Anchor, parts: Segmentation) -> dict[str, float]:
         """The costliest sample changes slowly, so a recent one of this shot serves again."""
         shot, time_s, _ = self._covers
         if shot != self._shots.number or frame.time_s - time_s >= _COVERS_STEP_S:
-            found = sample_covers(frame, anchor, parts.face)
-            if found and self._segmenter is not segment_by_colour:
-                # The user's own face parser decides how much is covered, though not by what.
-                covered = max(parts.covered.sum() / parts.face.sum() - found["out_of_frame"], 0)
-                found |= dict.fromkeys(COVERS, 0.0) | {"cloth": covered}
-            self._covers = (self._shots.number, frame.time_s, found)
+            self._covers = (self._shots.number, frame.time_s, sample_covers(frame, anchor, parts))
         return self._covers[2]
 
-    def _add_sample(self, frame: Frame, scene: Image, anchor: Anchor | None, face: dict[str, float]) -> None:
-        subject, self._detail = self._tracker.subject, Detail(frame, anchor)
+    def _add_sample(self, frame: Frame, view: _View, anchor: Anchor | None, face: dict[str, float]) -> None:
+        self._detail = Detail(frame, anchor)
         shot = self._shots.number if anchor else _NO_SHOT
-        about = {"time_s": frame.time_s, "shot": shot, "other_faces": subject.other_faces}
-        self._samples.append(about | face | sample_scene(scene) | self._detail.sample())
+        about = {"time_s": frame.time_s, "shot": shot, "other_faces": view.other_faces}
+        self._samples.append(about | face | sample_scene(view.scene.image) | self._detail.sample())
 
 
 class SkinCells:
@@ -184,19 +209,36 @@ def scan_video(
 ) -> Scan:
     """Scan a whole video, or its first `first_s` seconds."""
     scanner, frames = Scanner(segmenter=segmenter, extras=extras), iter(video)
-    seen = ((frame, scanner.scenes.read(frame)) for frame in frames)
     # Reading past `first_s` would let later frames into the bit rate and the faults.
-    if decoder_threads() > 1 and first_s is None:
-        seen = read_ahead(seen)
+    wanted = frames if first_s is None else takewhile(lambda frame: frame.time_s < first_s, frames)
+    batches = _in_batches(wanted)
+    if decoder_threads() > 1:
+        batches = read_ahead(batches)
+    total_s = min(filter(None, (video.duration_s, first_s)), default=None)
     try:
-        with without_opencv_pool(), closing(seen):
-            for frame, scene in seen:
-                if first_s is not None and frame.time_s >= first_s:
-                    break
-                scanner.add_seen(frame, scene)
+        with without_opencv_pool(), closing(batches):
+            for batch in batches:
+                scanner.add(*batch)
                 if progress:
-                    progress(frame.time_s, min(filter(None, (video.duration_s, first_s)), default=None))
+                    for frame in batch:
+                        progress(frame.time_s, total_s)
     finally:
         if isinstance(frames, Generator):
             frames.close()  # frees the decoder now, when stopping early
     return scanner.scan(video)
+
+
+def fills_batch(frames: Sequence[Frame]) -> bool:
+    """Whether to stop gathering frames for one call of `Scanner.add`."""
+    pixels = sum(frame.width * frame.height for frame in frames)
+    return len(frames) >= _BATCH_FRAMES or pixels >= _BATCH_PIXELS
+
+
+def _in_batches(frames: Iterable[Frame]) -> Generator[list[Frame], None, None]:
+    batch: list[Frame] = []
+    for frame in frames:
+        batch.append(frame)
+        if fills_batch(batch):
+            yield batch
+            batch = []
+    yield batch

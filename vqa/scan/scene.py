@@ -1,4 +1,4 @@
-"""A coarse look at the whole frame. It needs no face, so the thread that decodes can take it."""
+"""A coarse look at the whole frame."""
 
 from typing import NamedTuple
 

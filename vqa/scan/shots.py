@@ -1,6 +1,7 @@
 """Dividing a video at its cuts and absences, and telling which of the pieces show the same person."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import cv2
@@ -38,11 +39,13 @@ class Shots:
         self._people: list[_Person] = []  # the one in view is last
         self._glimpse: Array | None = None
         # The change from frame to frame: of the tracked face, of its place, and of the scene.
-        self._usual = np.zeros(3)
+        self._usual = [0.0] * 3
         self._scene: Image = np.empty(0)
         self._moved = False
 
-    def add(self, time_s: float, sighting: Sighting, subject: int, scene: Scene, box: Array) -> bool:
+    def add(
+        self, time_s: float, sighting: Sighting, subject: int, scene: Scene, box: Sequence[float]
+    ) -> bool:
         """Whether a new shot begins here. `subject` is the tracker's own count of whom it follows.
 
         `box` is the face's place, as shares of the frame.
@@ -52,13 +55,15 @@ class Shots:
         begins = person is None or person.subject != subject or time_s - person.last_s > _ABSENCE_S
         if before is not None and not begins:
             followed = glimpse(sighting.step.patch) if sighting.step and sighting.anchor else self._glimpse
-            leap = math.hypot(*sighting.motion[:2])  # in face widths; NaN if the face is somewhere else now
+            leap = math.hypot(
+                *sighting.motion.tolist()[:2]
+            )  # in face widths; NaN if the face is somewhere else now
             changes = [
-                max(1 - followed @ before, 1 if math.isnan(leap) else leap),
+                max(1 - float(followed.dot(before)), 1 if math.isnan(leap) else leap),
                 self._change_within(scene, box),
                 scene.change,
             ]
-            begins = self._jumps(time_s, np.array([0 if math.isnan(it) else min(it, 255) for it in changes]))
+            begins = self._jumps(time_s, [0 if math.isnan(it) else min(it, 255) for it in changes])
         self._scene = scene.image
         if person is None or begins:
             self.number += 1
@@ -84,20 +89,21 @@ class Shots:
             ).shots
         return shots, len(stayed) > 1
 
-    def _jumps(self, time_s: float, changes: Array) -> bool:
+    def _jumps(self, time_s: float, changes: Sequence[float]) -> bool:
         """Quick motion also throws the tracker off, but it builds up over several frames."""
-        face, place, scene = changes > np.maximum(self._usual * _SUDDEN, _LEAST_CHANGES)
+        face, place, scene = map(_stands_out, changes, self._usual, _SUDDEN, _LEAST_CHANGES)
         if face and place and scene and self._moved:  # a picture that was frozen jumps too
             self.cuts_s = [*self.cuts_s[-_MOST_PEOPLE:], time_s]
-        self._usual += 0.3 * (changes - self._usual)
-        self._moved = bool(changes[2] > 0)
-        return bool(face and place)
+        self._usual = [usual + 0.3 * (now - usual) for usual, now in zip(self._usual, changes, strict=True)]
+        self._moved = changes[2] > 0
+        return face and place
 
-    def _change_within(self, scene: Scene, box: Array) -> float:
+    def _change_within(self, scene: Scene, box: Sequence[float]) -> float:
         if self._scene.shape != scene.image.shape:
             return math.inf
-        left, top, right, bottom = (box.clip(0, 1) * (scene.image.shape[1::-1] * 2)).astype(int).tolist()
-        now, before = (image[top:bottom, left:right] for image in (scene.image, self._scene))
+        (height, width, _), (left, top, right, bottom) = scene.image.shape, [max(edge, 0) for edge in box]
+        within = np.s_[int(top * height) : int(bottom * height), int(left * width) : int(right * width)]
+        now, before = scene.image[within], self._scene[within]
         return cv2.norm(now, before, cv2.NORM_L1) / now.size if now.size else 0.0
 
     def _recognise(self, person: _Person, look: Array) -> None:
@@ -109,3 +115,7 @@ class Shots:
                 self._people = [item for item in self._people if item is not other]
         if all(known @ look < 0.95 for known in person.looks):
             person.looks = [*person.looks[1 - _MOST_LOOKS :], look]
+
+
+def _stands_out(change: float, usual: float, times: float, least: float) -> bool:
+    return change > max(usual * times, least)

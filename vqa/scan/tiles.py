@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from vqa.arrays import Array, Image
+from vqa.arrays import Array, Image, median
 from vqa.face.flow import PATCH
 from vqa.face.mesh import BROWS, EYES
 from vqa.face.tracker import Anchor, Sighting
@@ -40,7 +40,7 @@ class Tiles:
         slopes = cv2.GaussianBlur(
             cv2.Sobel(levels, -1, 1, 0) ** 2 + cv2.Sobel(levels, -1, 0, 1) ** 2, (0, 0), 2
         )
-        usual = float(np.median(slopes[skin > 0.5])) if (skin > 0.5).any() else 1.0
+        usual = float(median(slopes[skin > 0.5])) if (skin > 0.5).any() else 1.0
         weights = skin / (1 + slopes / (usual + 1e-9))
         self._weights, self._totals = cv2.merge([weights] * 3), _tile_means(weights)
         self._shares = np.where(self._totals > _LEAST_WEIGHT * self._totals.max(), self._totals, 0)[:, 0]

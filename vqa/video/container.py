@@ -1,7 +1,7 @@
 """Opening a file's picture stream safely, and what its header says of time."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -74,10 +74,18 @@ def is_bare(container: InputContainer) -> bool:
     return container.format.name in _BARE or container.format.name.endswith("_pipe")
 
 
-def stamp_s(container: InputContainer, stream: av.VideoStream, picture: av.VideoFrame) -> float | None:
-    """The time that the file gives a decoded picture, on its own clock."""
-    ticks = picture.dts if container.format.name in _DECODING_TIMES_ONLY else picture.best_effort_timestamp
-    return float(ticks * stream.time_base) if ticks is not None and stream.time_base else None
+def stamp_reader(
+    container: InputContainer, stream: av.VideoStream
+) -> Callable[[av.VideoFrame], float | None]:
+    """For the time that the file gives a decoded picture, on its own clock."""
+    by_decoding = container.format.name in _DECODING_TIMES_ONLY
+    seconds, per_ticks = (tick_s.numerator, tick_s.denominator) if (tick_s := stream.time_base) else (0, 1)
+
+    def stamp_s(picture: av.VideoFrame) -> float | None:
+        ticks = picture.dts if by_decoding else picture.best_effort_timestamp
+        return ticks * seconds / per_ticks if ticks is not None and seconds else None
+
+    return stamp_s
 
 
 def nominal_step_s(stream: av.VideoStream) -> float | None:

@@ -17,7 +17,7 @@ from vqa.video.container import (
     opened_stream,
     shown_packets,
     slowing,
-    stamp_s,
+    stamp_reader,
     stated_duration_s,
 )
 from vqa.video.frame import Frame
@@ -164,7 +164,7 @@ def _decoded(
     container: InputContainer, stream: av.VideoStream, video: Video, max_pixels: int | None
 ) -> Iterator[tuple[float | None, tuple[av.VideoFrame, int]]]:
     """Each picture's stamp, and the picture with the bytes read so far."""
-    total_bytes = 0
+    total_bytes, stamp_s = 0, stamp_reader(container, stream)
     for packet in _packets(container, stream, video):
         total_bytes += packet.size if packet else 0
         try:
@@ -177,7 +177,7 @@ def _decoded(
             check_pixels(picture.width, picture.height, max_pixels)
             if picture.is_corrupt:
                 video.faults.add("damaged")
-            yield stamp_s(container, stream, picture), (picture, total_bytes)
+            yield stamp_s(picture), (picture, total_bytes)
 
 
 def _packets(container: InputContainer, stream: av.VideoStream, video: Video) -> Iterator[av.Packet | None]:

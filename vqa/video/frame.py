@@ -27,7 +27,7 @@ class Frame:
     def crop(self, box: Box, shrink: int = 1) -> Image:
         """The pixels in `box`, averaged over squares of side `shrink`. `left` and `top` must be even."""
         left, top, right, bottom = box
-        return _shrunk(self._image[top:bottom, left:right], shrink)
+        return np.ascontiguousarray(_shrunk(self._image[top:bottom, left:right], shrink))
 
     def sample(self, step: int) -> Image:
         """Every `step`-th pixel, as a cheap look at the whole scene. `step` must be even."""
@@ -56,11 +56,7 @@ class YuvFrame(Frame):
         height, width = luma.shape
         rows = slice(top // 2, (top + height * shrink + 1) // 2)
         columns = slice(left // 2, (left + width * shrink + 1) // 2)
-        method = cv2.INTER_AREA if shrink > 1 else cv2.INTER_LINEAR
-        chroma = [
-            cv2.resize(plane[rows, columns], (width, height), interpolation=method)
-            for plane in self._planes[1:]
-        ]
+        chroma = [_fitted(plane[rows, columns], shrink, (width, height)) for plane in self._planes[1:]]
         return cv2.transform(cv2.merge([luma, *chroma]), self._matrix)
 
     def sample(self, step: int) -> Image:
@@ -93,12 +89,23 @@ def _unknown() -> None:
 
 
 def _shrunk(image: Array, shrink: int) -> Array:
+    """OpenCV's area resize has vector code only for halving, and its blur only for 3 and 5 pixels."""
+    size = (image.shape[1] // shrink, image.shape[0] // shrink)
+    image = image[: size[1] * shrink, : size[0] * shrink]
+    while shrink % 2 == 0:
+        shrink //= 2
+        image = cv2.resize(image, (size[0] * shrink, size[1] * shrink), interpolation=cv2.INTER_AREA)
     if shrink == 1:
-        return np.ascontiguousarray(image)
-    height, width = image.shape[0] // shrink, image.shape[1] // shrink
-    whole = image[: height * shrink, : width * shrink]
-    if shrink % 2 and whole.ndim == 2:
-        # The same means, twice as fast: OpenCV's area resize has vector code only for halving.
-        middles = np.s_[shrink // 2 :: shrink]
-        return np.ascontiguousarray(cv2.blur(whole, (shrink, shrink))[middles, middles])
-    return cv2.resize(whole, (width, height), interpolation=cv2.INTER_AREA)
+        return image
+    if shrink <= 5:
+        return cv2.resize(cv2.blur(image, (shrink, shrink)), size, interpolation=cv2.INTER_NEAREST_EXACT)
+    return cv2.resize(image, size, interpolation=cv2.INTER_AREA)
+
+
+def _fitted(chroma: Array, shrink: int, size: tuple[int, int]) -> Array:
+    """A plane of half the resolution, at the `size` of the shrunk luma."""
+    if shrink % 2 == 0:
+        return _shrunk(chroma, shrink // 2)
+    # An area resize by 1.5 or 3.5 would cost more than tracking the face does.
+    side = shrink // 2 | 1
+    return cv2.resize(cv2.blur(chroma, (side, side)) if side > 1 else chroma, size)

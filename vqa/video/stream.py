@@ -38,7 +38,8 @@ class Video:
                 if not (math.isfinite(time_s) and time_s > last_s):
                     raise VideoError(f"Frame times must rise, but {time_s} s follows {last_s} s.")
                 first_s, last_s = time_s if first_s is None else first_s, time_s
-                yield Frame(float(time_s - first_s), as_rgb(image, depth))
+                # A scan gathers several frames, and the source may fill one buffer again and again.
+                yield Frame(float(time_s - first_s), as_rgb(image, depth).copy())
 
         return cls(read, duration_s)
 
