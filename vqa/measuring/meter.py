@@ -5,6 +5,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,9 +18,9 @@ from vqa.face.skin import Segmenter
 from vqa.model.bundle import Bundle, load_bundle
 from vqa.model.calibration import ANY_BACKEND, WAVEFORM, WITHOUT_VIDEO, BackendCalibration, pipeline_settings
 from vqa.quality.advice import explain_refusal
-from vqa.quality.assess import assess, rate_quality
+from vqa.quality.assess import assess, assess_latest, rate_quality
 from vqa.quality.features import Features, FeatureSource
-from vqa.rates.analysis import Analysis, Signal
+from vqa.rates.analysis import Analysis, KnownWindows, Signal
 from vqa.rates.reading import Reading
 from vqa.results import Issue, Measurement, Precheck, Quality, Waveform, Window
 from vqa.scan import Scan, scan_video
@@ -135,6 +136,16 @@ class Intervals:
         return Waveform(times_s, pulse, pulse - quantile * scales, pulse + quantile * scales)
 
 
+class Prepared(NamedTuple):
+    """The costly part of measuring a scan. A live measurement looks at it before it asks for the report."""
+
+    analysis: Analysis
+    source: FeatureSource
+    backend: NamedBackend
+    intervals: Intervals
+    signal: Signal
+
+
 class Meter:
     """Everything is checked here, before any video is read."""
 
@@ -157,24 +168,32 @@ class Meter:
     def measure(self, scan: Scan, *, advice_s: float | None = None, by_part: bool = True) -> Measurement:
         return self.examine(scan, advice_s=advice_s, by_part=by_part)[0]
 
-    @without_blas_pool()
     def examine(
         self, scan: Scan, *, advice_s: float | None = None, by_part: bool = True
     ) -> tuple[Measurement, Precheck]:
-        """With `advice_s`, the issues are those of the last seconds only, as live advice needs."""
+        return self.report(self.prepare(scan), advice_s=advice_s, by_part=by_part)
+
+    @without_blas_pool()
+    def prepare(self, scan: Scan, known: KnownWindows | None = None) -> Prepared:
         analysis = Analysis(scan, self.bundle.examiner)
         source = FeatureSource(scan, analysis.all_stretches)
+        backend, intervals = self._suited_to(source.whole())
+        return Prepared(analysis, source, backend, intervals, analysis.run(backend, known=known))
+
+    @without_blas_pool()
+    def report(
+        self, prepared: Prepared, *, advice_s: float | None = None, by_part: bool = True
+    ) -> tuple[Measurement, Precheck]:
+        """With `advice_s`, the issues are those of the last seconds only, as live advice needs."""
+        analysis, source, backend, intervals, signal = prepared
+        scan = analysis.scan
         check = assess(analysis, source, self.bundle.quality, by_part=by_part and not advice_s)
-        backend, intervals = self._suited_to(check.quality.features)
-        signal = analysis.run(backend)
         per_window = [source.between(window.start_s, window.end_s) for window in signal.windows]
         qualities = [*(rate_quality(self.bundle.quality, per_window) if per_window else []), check.quality]
         readings = self.bundle.read(signal, [quality.ml_qm for quality in qualities])
         issues = list(check.issues)
         if advice_s:
-            recent = Analysis(scan.between(scan.end_s - advice_s, math.inf))
-            recent_source = FeatureSource(recent.scan, recent.all_stretches)
-            issues = list(assess(recent, recent_source, self.bundle.quality, complete=False).issues)
+            issues = list(assess_latest(scan, advice_s, self.bundle.quality).issues)
         if analysis.stretches and not readings:
             issues.append(NO_PULSE)  # a backend that gives only rates declined every window
         if self.segmenter:

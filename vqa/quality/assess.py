@@ -13,6 +13,7 @@ from vqa.quality.metrics import QualityModel
 from vqa.quality.rules import EARLIER_RULES, FAILS, RULES
 from vqa.rates.analysis import Analysis
 from vqa.results import Precheck, Quality, Verdict
+from vqa.scan import Scan
 
 # Of `reading_chance`. A picture shows too little for its chance ever to be high.
 PASSES_FROM, PICTURE_PASSES_FROM, FAILS_BELOW = 0.65, 0.5, 0.15
@@ -65,6 +66,12 @@ def assess(
     return Precheck(
         verdict, replace(quality, score=round(100 * chance), reading_chance=chance), in_order(found)
     )
+
+
+def assess_latest(scan: Scan, length_s: float, model: QualityModel) -> Precheck:
+    """The pre-check of a scan's last seconds, for advice while it is being filmed."""
+    recent = Analysis(replace(scan, extras={}).between(scan.end_s - length_s, np.inf))
+    return assess(recent, FeatureSource(recent.scan, recent.all_stretches), model, complete=False)
 
 
 def _earlier_score(ml_qm: float, features: Features) -> int:

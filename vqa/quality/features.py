@@ -86,11 +86,13 @@ class FeatureSource:
 
     def __init__(self, scan: Scan, stretches: Sequence[Traces]) -> None:
         self._scan = scan
+        self._whole: Features = {}
         long_enough = (traces for traces in stretches if len(traces.times_s) >= RATE_HZ / 2)
         self._series = np.concatenate([np.empty(0, _SERIES), *map(_series, long_enough)])
 
     def whole(self) -> Features:
-        return self.between(self._scan.start_s, self._scan.end_s + 1e-3)
+        self._whole = self._whole or self.between(self._scan.start_s, self._scan.end_s + 1e-3)
+        return dict(self._whole)
 
     def between(self, start_s: float, end_s: float) -> Features:
         scan = self._scan.between(start_s, end_s)

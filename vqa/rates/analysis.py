@@ -1,7 +1,9 @@
 """Running backends over a scan, up to each window's evidence."""
 
-from collections.abc import Iterable, Sequence
+from collections import deque
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +22,7 @@ from vqa.signals.windows import MIN_FRAME_RATE_HZ, SHORTEST_S, window_slices
 # The reader of a backend without views, by what the backend sees.
 READER_BY_SIGHT = {"colour": "video", "brightness": "grey", "motion": "motion"}
 POSSIBLE_BPM = (20, 250)
+_SAME_START_S = 0.2  # live spans start with a frame, so never quite a whole number of seconds apart
 _SAME_RATE = 0.12  # as a share: how far one heart wanders within a recording
 
 
@@ -58,12 +61,31 @@ class Signal:
         return start_s + np.arange(len(weights)) / RATE_HZ, totals / np.where(weights > 0, weights, np.nan)
 
 
+class KnownWindows:
+    """The windows that a live measurement has examined, so that it need not examine them again."""
+
+    def __init__(self, keep_s: float) -> None:
+        self._keep_s = keep_s
+        self._found: deque[tuple[str, Any, Array]] = deque()
+
+    def get(self, backend: str, start_s: float, count: int) -> tuple[Any, Array] | None:
+        for name, window, wave in self._found:
+            if (name, len(wave)) == (backend, count) and abs(window.start_s - start_s) < _SAME_START_S:
+                return window, wave
+        return None
+
+    def add(self, backend: str, window: Any, wave: Array) -> None:
+        self._found.append((backend, window, wave))
+        while self._found[0][1].start_s < window.start_s - self._keep_s:
+            self._found.popleft()
+
+
 class Analysis:
     """One scan, prepared once for any number of backends."""
 
     def __init__(self, scan: Scan, examiner: Examiner = EXAMINER) -> None:
         self.scan, self._examiner = scan, examiner
-        self._kept: dict[object, list[Any]] = {}
+        self._kept: dict[object, Callable[[int, int], Any]] = {}
         self.all_stretches = face_traces(scan)
         self.stretches = [
             traces
@@ -71,7 +93,7 @@ class Analysis:
             if len(traces.times_s) >= SHORTEST_S * RATE_HZ and traces.frame_rate_hz >= MIN_FRAME_RATE_HZ
         ]
 
-    def run(self, backend: NamedBackend, *, keep: bool = False) -> Signal:
+    def run(self, backend: NamedBackend, *, keep: bool = False, known: KnownWindows | None = None) -> Signal:
         """`keep` holds on to each window's context for the next backend, at a cost in memory."""
         needs, examiner = backend.needs, self._examiner
         signal = Signal(reader_of(backend))
@@ -79,24 +101,35 @@ class Analysis:
             pulse = None if needs.views else backend.run(traces)
             if isinstance(pulse, float):
                 return self._run_for_rates(backend)
-            contexts = self._contexts(number, backend, keep)
-            for samples, context in zip(window_slices(len(traces.times_s)), contexts, strict=True):
+            context_of = self._contexts(number, backend, keep)
+            for samples in window_slices(len(traces.times_s)):
                 start_s = float(traces.times_s[samples.start])
+                if known and (found := known.get(backend.name, start_s, samples.stop - samples.start)):
+                    signal.add(*found)
+                    continue
+                context = context_of(samples.start, samples.stop)
                 if pulse is None:
                     wave = unit(context.views.blend())
                     signal.add(examiner.of_views(wave, start_s, context), wave)
                 else:
                     wave = as_wave(pulse[samples])
                     signal.add(examiner.of_wave(wave, start_s, context, needs.sees), wave)
+                if known:
+                    known.add(backend.name, signal.windows[-1], signal.waves[-1])
         return signal
 
-    def _contexts(self, number: int, backend: NamedBackend, keep: bool) -> Iterable[Any]:
+    def _contexts(self, number: int, backend: NamedBackend, keep: bool) -> Callable[[int, int], Any]:
         grey, views = backend.needs.sees == "brightness", backend.needs.views or make_views
         if (key := (number, grey, views)) in self._kept:
             return self._kept[key]
         traces = in_grey(self.stretches[number]) if grey else self.stretches[number]
-        contexts = (self._examiner.context(window, views(window)) for window in _windows(traces))
-        return self._kept.setdefault(key, list(contexts)) if keep else contexts
+        examiner = self._examiner
+
+        def context_of(first: int, end: int) -> Any:
+            window = traces.part(slice(first, end))
+            return examiner.context(window, views(window))
+
+        return self._kept.setdefault(key, cache(context_of)) if keep else context_of
 
     def _run_for_rates(self, backend: NamedBackend) -> Signal:
         signal = Signal("rate")

@@ -1,10 +1,11 @@
 """What one pass keeps of a video: about 1.5 kB a frame, and no picture."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from vqa.arrays import Array
+from vqa.arrays import Array, median, quantile
 
 CELLS_PER_SIDE = 8
 BLOCKS_PER_SIDE = 6
@@ -42,9 +43,9 @@ class Scan:
     def times_s(self) -> Array:
         return self.frames["time_s"]
 
-    @property
+    @cached_property
     def step_s(self) -> float:
-        return float(np.median(np.diff(self.times_s))) if len(self.frames) > 1 else 0.0
+        return float(median(np.diff(self.times_s))) if len(self.frames) > 1 else 0.0
 
     @property
     def start_s(self) -> float:
@@ -67,6 +68,6 @@ def repeated(frames: Array) -> Array:
     changes = np.nan_to_num(frames["change"], nan=np.inf)
     moving = changes[np.isfinite(changes) & (changes > _SAME)]
     # Where next to nothing ever changes, a codec has wiped out the noise, and no frame was lost.
-    if not len(moving) or np.quantile(moving, 0.75) < _LIVE_CHANGE:
+    if not len(moving) or (usual := quantile(moving, 0.75)) < _LIVE_CHANGE:
         return np.zeros(len(frames), bool)
-    return changes < max(_SAME, 0.02 * np.quantile(moving, 0.75))
+    return changes < max(_SAME, 0.02 * usual)

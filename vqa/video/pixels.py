@@ -77,6 +77,10 @@ class _Decoded(YuvFrame):
         self._picture, self._matrix = picture, matrix
 
     @cached_property
+    def _image(self) -> Array:  # type: ignore[override]
+        return self._planes[0]
+
+    @cached_property
     def _planes(self) -> list[Array]:  # type: ignore[override]
         return [
             np.frombuffer(memoryview(plane), np.uint8).reshape(plane.height, -1)[:, : plane.width]
