@@ -101,6 +101,14 @@ def motion_between(before: Array, after: Array) -> Array:
     return np.array([x, y, (yx - xy) / 2, xx, yy, (yx + xy) / 2])
 
 
+def matrix_of(motion: Array) -> Array:
+    """Undoes `motion_between`: `before` times this is `after`."""
+    x, y, roll, wider, taller, shear = motion
+    linear = np.array([[wider, shear - roll], [shear + roll, taller]])
+    shift = PATCH[0] * np.array([x, y]) - linear @ (_MIDDLE_X, _MIDDLE_Y)
+    return np.eye(3) + np.vstack([np.column_stack([linear, shift]), np.zeros(3)])
+
+
 def _texture(grey: Array) -> Array:
     """Grey at a fixed mean and contrast, so that a change of light is not taken for motion."""
     mean, spread = cv2.meanStdDev(grey[12:96, 14:82])

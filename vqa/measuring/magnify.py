@@ -11,7 +11,7 @@ import numpy as np
 
 from vqa.arrays import Array, Image, Progress
 from vqa.errors import OutputError, ParameterError, VideoError, check_option
-from vqa.face.flow import PATCH
+from vqa.face.flow import PATCH, matrix_of
 from vqa.face.geometry import cut_patch, placement
 from vqa.face.tracker import FaceTracker
 from vqa.files import AnyPath, as_path, check_free
@@ -123,7 +123,7 @@ def _magnified(
             place: Array = sighting.matrix
         else:
             # A mesh run moves the patch by a step, which would be magnified. So it is only drifted toward.
-            place = place @ _as_matrix(sighting.motion)
+            place = place @ matrix_of(sighting.motion)
             place += (sighting.matrix - place) * -math.expm1((last_s - frame.time_s) / _SETTLING_S)
         last_s = frame.time_s
         # Steadying the head within the band too would take away the very motion that is to be shown.
@@ -132,11 +132,3 @@ def _magnified(
         yield last_s, cv2.convertScaleAbs(np.maximum(picture, 0))
     if last_s < 0:
         raise VideoError("No face was found, so there is nothing to magnify. Use a video of a face.")
-
-
-def _as_matrix(motion: Array) -> Array:
-    """Undoes `vqa.face.flow.motion_between`."""
-    x, y, roll, wider, taller, shear = motion
-    linear = np.array([[wider, shear - roll], [shear + roll, taller]])
-    shift = PATCH[0] * np.array([x, y]) - linear @ (48, 52)
-    return np.eye(3) + np.vstack([np.column_stack([linear, shift]), np.zeros(3)])
