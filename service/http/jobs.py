@@ -14,6 +14,7 @@ from service.http.problems import Problem
 from service.http.settings import DEFAULT_MODEL, Limits
 from vqa.backends.networks.network import ARCHITECTURES
 from vqa.backends.registry import BUILT_IN, find_backend
+from vqa.backends.variants import VARIANTS
 from vqa.face.flow import PATCH
 from vqa.face.geometry import bounds
 from vqa.face.tracker import FaceTracker
@@ -30,7 +31,8 @@ _LOW_LEVEL = 0.5  # one that any calibration supports
 def catalogue(models: dict[str, str | None], backends: list[str]) -> list[dict[str, Any]]:
     """Each model with the enabled backends that it is calibrated for, its default first."""
     enabled = [
-        name.lower() if name.lower() in ARCHITECTURES else find_backend(name).name for name in backends
+        name.lower() if name.lower() in (*ARCHITECTURES, *VARIANTS) else find_backend(name).name
+        for name in backends
     ]
     enabled = enabled or list(BUILT_IN)
     described, refusals, served = [], {}, set[str]()

@@ -30,6 +30,7 @@ def _manifest_row(recording: Recording, folder: Path) -> dict[str, Any]:
         "subject": recording.subject,
         "reference": listing.reference and _from(folder, listing.reference),
         **listing.numbers,
+        **{f"{name}_path": _from(folder, stream.path) for name, stream in listing.streams.items()},
     }
     return own | {name: text for name, text in recording.metadata.items() if name not in own}
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from vqa.backends.networks.backend import NetworkBackend, require_torch
 from vqa.backends.networks.network import ARCHITECTURES, WITH_CHECKPOINTS, Network
 from vqa.backends.protocol import DECLARED, Backend, NamedBackend, Sight
+from vqa.backends.variants import VARIANTS, Variant
 from vqa.errors import BackendError
 
 ENTRY_POINT_GROUP = "rppg_vqa.backends"
@@ -36,7 +37,7 @@ BY_COLOUR = built_in_seeing("colour")
 
 def backend_names() -> list[str]:
     plug_ins = {point.name for point in entry_points(group=ENTRY_POINT_GROUP)}
-    return list(dict.fromkeys([*BUILT_IN, *ARCHITECTURES, *sorted(plug_ins)]))
+    return list(dict.fromkeys([*BUILT_IN, *ARCHITECTURES, *VARIANTS, *sorted(plug_ins)]))
 
 
 def find_backend(backend: str | Backend, networks: Mapping[str, Network] | None = None) -> NamedBackend:
@@ -51,6 +52,10 @@ def find_backend(backend: str | Backend, networks: Mapping[str, Network] | None 
     name = str(backend)
     if name.lower() in BUILT_IN:
         return NamedBackend(name.lower(), BUILT_IN[name.lower()])
+    if name.lower() in VARIANTS:
+        require_torch(name)
+        base, kept = VARIANTS[name.lower()]
+        return NamedBackend(name.lower(), Variant(find_backend(base, networks), kept))
     architecture, _, checkpoint = name.partition(":")
     if name.lower() in ARCHITECTURES:
         return _stored_network(name.lower(), networks or {})

@@ -7,9 +7,12 @@ from functools import cache, partial
 from pathlib import Path, PurePath
 from typing import Any, NoReturn
 
+import numpy as np
+
+from vqa.arrays import Array
 from vqa.datasets.folder import Folder
 from vqa.datasets.layouts import recognise
-from vqa.datasets.recording import Listing, Recording
+from vqa.datasets.recording import Listing, Recording, Stream
 from vqa.datasets.timing import Timing, placed_reference
 from vqa.errors import DatasetError, ParameterError
 from vqa.files import write_csv
@@ -18,6 +21,7 @@ from vqa.references.reference_file import read_log
 from vqa.tables import columns
 from vqa.tables.table import Table, read_table
 from vqa.video import Video, open_video
+from vqa.video.streams import STREAMS
 
 MANIFEST_NAME = "manifest.csv"
 SUBJECT = ("subject", "subject_id", "participant", "participant_id", "person", "person_id")
@@ -27,6 +31,7 @@ _TEXTS = {
     "subject": SUBJECT,
     "reference": ("reference", "reference_path", "reference_file", "ground_truth", "ppg_file", "ppg_path"),
 }
+STREAM_COLUMNS = {name: f"{name}_path" for name in STREAMS}
 _NUMBERS = {
     "heart_rate_bpm": columns.RATE,
     "frame_rate_hz": ("frame_rate_hz", "frame_rate", "fps"),
@@ -47,7 +52,7 @@ def write_manifest(
     for row in written:
         if not row.get("path"):
             raise ParameterError(f"Every row of a manifest needs a path, but one has only {list(row)}.")
-        for name in ("path", "reference"):
+        for name in ("path", "reference", *STREAM_COLUMNS.values()):
             if row.get(name):
                 text = PurePath(row[name]).as_posix()
                 # Reading takes these for padding, a spreadsheet's guard or a comment.
@@ -84,6 +89,7 @@ def read_manifest(path: Path) -> list[Recording]:
         numbers["reference_offset_s"] *= columns.seconds_per_unit(found["reference_offset_s"]) or 1
     taken = {*found.values(), table.find("format_version")}
     labels = {column: table.texts(column) for column in table.columns if column not in taken}
+    streams = _read_streams(table, places, numbers.get("frame_rate_hz"))
     recordings, lines = [], dict[Path, int]()
     for index, line in enumerate(table.lines):
         row = {name: cells[index] for name, cells in texts.items()}
@@ -93,11 +99,10 @@ def read_manifest(path: Path) -> list[Recording]:
         metadata = {name: cells[index] for name, cells in labels.items()}
         video = places.locate(row["path"])
         # A file is timed by its own timestamps, and a reference outranks a stated rate: both become labels.
-        is_timed = os.path.isfile(video) and video.suffix.lower() not in _BARE_STREAMS  # noqa: PTH113
-        unused = {"frame_rate_hz": is_timed, "heart_rate_bpm": row.get("reference")}
+        unused = {"frame_rate_hz": _is_timed(video), "heart_rate_bpm": row.get("reference")}
         for name in [name for name in given if unused.get(name)]:
             metadata[found[name]] = f"{given.pop(name):g}"
-        recording = _recording(path, video, places, row, given, metadata)
+        recording = _recording(path, video, places, row, given, metadata, streams[index])
         if (first := lines.setdefault(recording._place, line)) != line:
             raise table.error(index, f"{row['path']!r} is also on line {first}. Remove one of the rows.")
         recordings.append(recording)
@@ -140,6 +145,34 @@ class _Places:
         return sum(os.path.lexists(self.locate(cell)) for cell in cells)
 
 
+def _is_timed(video: Path) -> bool:
+    return os.path.isfile(video) and video.suffix.lower() not in _BARE_STREAMS  # noqa: PTH113
+
+
+def _read_streams(table: Table, places: _Places, frame_rates_hz: Array | None) -> list[dict[str, Stream]]:
+    """Each row's further streams. Their columns stay labels too."""
+    rows: list[dict[str, Stream]] = [{} for _ in table.lines]
+    for name, title in STREAM_COLUMNS.items():
+        if not (column := table.find(title)):
+            continue
+        offset = table.find(f"{name}_offset_s", f"{name}_offset_ms")
+        offsets_s = (
+            table.numbers(offset) * (columns.seconds_per_unit(offset) or 1)
+            if offset
+            else np.zeros(len(table))
+        )
+        for index, text in enumerate(table.texts(column)):
+            if text:
+                path = places.locate(text)
+                rate_hz = (
+                    math.nan if frame_rates_hz is None or _is_timed(path) else float(frame_rates_hz[index])
+                )
+                rows[index][name] = Stream(
+                    path, float(np.nan_to_num(offsets_s[index])), None if math.isnan(rate_hz) else rate_hz
+                )
+    return rows
+
+
 def _recording(
     manifest: Path,
     path: Path,
@@ -147,11 +180,12 @@ def _recording(
     row: dict[str, str],
     given: dict[str, float],
     labels: dict[str, str],
+    streams: dict[str, Stream],
 ) -> Recording:
     known = places.recognised(path)
     # The manifest makes a result stale only if it holds a number or a time that the result rests on.
     timing = Timing.of(given.get("reference_offset_s"), labels)
-    files = [manifest] if given or timing != Timing() else []
+    files = [manifest] if given or streams or timing != Timing() else []
     video: Callable[[], Video] = partial(open_video, path, frame_rate_hz=given.get("frame_rate_hz"))
     if known and known.layout != "folder" and not (path.is_dir() and "frame_rate_hz" in given):
         video = known._open_video
@@ -175,5 +209,6 @@ def _recording(
     subject = row.get("subject") or (known.subject if known else "")
     metadata = {**(known.metadata if known else {}), **labels}
     path, part = (known.path, known._part) if known else (path, "")
-    listing = Listing(path / part, table, given, manifest)
+    files += [stream.path for stream in streams.values()]
+    listing = Listing(path / part, table, given, manifest, streams)
     return Recording("", subject, "manifest", path, video, reader, tuple(files), metadata, part, listing)

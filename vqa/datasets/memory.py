@@ -16,7 +16,7 @@ import numpy as np
 
 from vqa.arrays import Array
 from vqa.datasets.discovery import read_dataset
-from vqa.datasets.manifest import SUBJECT
+from vqa.datasets.manifest import STREAM_COLUMNS, SUBJECT
 from vqa.datasets.people import same_people
 from vqa.datasets.recording import Listing, Recording
 from vqa.datasets.timing import Timing
@@ -35,6 +35,7 @@ _FILE_COLUMNS = {
     columns.key(name)
     for name in (
         *columns.PATH,
+        *STREAM_COLUMNS.values(),
         "reference",
         "reference_path",
         "reference_file",
@@ -191,7 +192,9 @@ def _listed(rows: Sequence[Row]) -> list[Recording]:
             _listing=replace(item.listing, manifest=stand_in),
         )
         for item in recordings
-        for stand_in in [_stand_in(item.listing.numbers, Timing.of(None, item.metadata))]
+        for stand_in in [
+            _stand_in(item.listing.numbers, Timing.of(None, item.metadata), *item.listing.streams.values())
+        ]
     ]
 
 

@@ -1,15 +1,25 @@
 """One video of a dataset, with its reference. Nothing is read until it is asked for."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from vqa.errors import DatasetError, VideoError, VqaError
 from vqa.references.reference import Reference
-from vqa.video import Frame, Video
+from vqa.video import Frame, Video, open_video
 from vqa.video.picture import list_pictures
+from vqa.video.streams import with_streams
+
+
+class Stream(NamedTuple):
+    """A further stream of a recording; see `vqa.video.streams`."""
+
+    path: Path
+    offset_s: float
+    frame_rate_hz: float | None
 
 
 @dataclass(frozen=True)
@@ -20,6 +30,7 @@ class Listing:
     reference: Path | None = None
     numbers: Mapping[str, float] = field(default_factory=dict)
     manifest: Path | None = None  # None where no manifest lists the recording
+    streams: Mapping[str, Stream] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -65,6 +76,15 @@ class Recording:
                 yield from opened.read(video)
 
         return Video(read, opened.duration_s, faults=opened.faults)
+
+    def video_with(self, names: Collection[str]) -> Video:
+        """With those of its further streams that are among `names`."""
+        streams = {
+            name: (open_video(path, frame_rate_hz=frame_rate_hz), offset_s)
+            for name, (path, offset_s, frame_rate_hz) in self.listing.streams.items()
+            if name in names
+        }
+        return with_streams(self.video(), streams) if streams else self.video()
 
     def reference(self) -> Reference | None:
         """On the video's clock, where the first frame is at 0 s. None if the dataset gives none."""

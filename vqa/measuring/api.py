@@ -22,6 +22,7 @@ from vqa.scan import scan_video
 from vqa.signals.windows import WINDOW_S
 from vqa.threads import without_blas_pool
 from vqa.video import VideoSource, open_video
+from vqa.video.streams import Streams, with_streams
 
 _BLUE_SKIN = Issue(
     "unnatural_colour",
@@ -38,6 +39,7 @@ def measure(
     tolerance_bpm: float = 5.0,
     frame_rate_hz: float | None = None,
     segformer: str | None = None,
+    streams: Streams | None = None,
     progress: Progress | None = None,
 ) -> Measurement:
     """The heart rate in a face video, with an interval, the video's quality and what to change.
@@ -48,10 +50,20 @@ def measure(
     tolerance_bpm  the status is "ok" if the interval reaches no further than this from the rate
     frame_rate_hz  the rate at which the frames were filmed; it overrides a file's own timing
     segformer      a SegFormer face parser's hub name or folder, in place of the built-in segmenter
+    streams        for a network that reads them: the "dot", "depth" or "flood" video by name, or a pair of that
+                   video and the time of its first frame
     progress       called with the seconds done and, where known, the total
     """
     meter = Meter(backend, confidence_level, model, tolerance_bpm, segformer)
-    return meter.measure(meter.scan(open_video(video, frame_rate_hz=frame_rate_hz), progress))
+    opened = open_video(video, frame_rate_hz=frame_rate_hz)
+    if streams:
+        opened = with_streams(opened, streams, frame_rate_hz)
+        if unread := set(streams) - set(meter.backend.extras):
+            raise ParameterError(
+                f"{meter.backend.name} does not read the {min(unread)} stream. Leave it out, or use a network "
+                "that was trained with it."
+            )
+    return meter.measure(meter.scan(opened, progress))
 
 
 @without_blas_pool()

@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from vqa.arrays import Array
-from vqa.scan.extras import CROPS, THUMBNAIL_SCALE, THUMBNAILS, TILES, TRACKS
+from vqa.scan.extras import CROPS, PIPS_THUMBNAILS, PIPS_TRACKS, THUMBNAIL_SCALE, THUMBNAILS, TILES, TRACKS
 from vqa.scan.record import BLOCKS_PER_SIDE, Scan, repeated
 from vqa.signals.filters import RATE_HZ, by_columns, even_times, resample
+from vqa.video.streams import STREAMS
 
 BLOODLESS = "bloodless"  # among the extras: the log change of colour in the eyes and brows
 _MIN_CELLS = 3
@@ -125,15 +126,18 @@ def _evenly(name: str, values: Array, frames: Array, grid_s: Array) -> Array:
     times_s = frames["time_s"]
     if name == TILES:
         return _even_tiles(values[1:], np.isfinite(frames["motion"][1:, 0]), times_s, grid_s)
-    if name == TRACKS:
+    if name in (TRACKS, PIPS_TRACKS):
         steps = values[1:]
         known = np.isfinite(steps)
         # A point that is lost for a moment moves with the others.
         shared = np.nansum(steps, axis=1) / np.maximum(known.sum(1), 1)
         places = resample(times_s, _summed(np.where(known, steps, shared[:, None])), grid_s)
         return places[:, known.mean(0) > 0.5]
-    if name == THUMBNAILS:
-        return by_columns(lambda part: resample(times_s, part / THUMBNAIL_SCALE, grid_s), values, len(grid_s))
+    if name in (THUMBNAILS, PIPS_THUMBNAILS, *STREAMS):
+        even = by_columns(lambda part: resample(times_s, part / THUMBNAIL_SCALE, grid_s), values, len(grid_s))
+        if name in STREAMS:  # a sample that is partly of a blank row is blank
+            even[resample(times_s, 1.0 * (values[:, 0, 0] > 0), grid_s) < 0.999] = 0
+        return even
     return values[np.rint(np.interp(grid_s, times_s, np.arange(len(values)))).astype(int)]
 
 

@@ -19,6 +19,7 @@ from vqa.simulating.folder import FORMAT_VERSION
 from vqa.simulating.sources import Picture
 from vqa.simulation.clip import Clip
 from vqa.simulation.heart import Donor
+from vqa.simulation.infrared import InfraredClip, in_infrared, stream_columns
 from vqa.simulation.life import add_life
 from vqa.simulation.puppet import Portrait, cheek_lightness, read_portrait, sample_portrait
 from vqa.simulation.scene import Scene, draw_scene
@@ -97,6 +98,7 @@ def _draw(rng: np.random.Generator, settings: Mapping[str, Any], person: Person,
     if version > 1:
         scene = replace(add_life(rng, scene, conditions), own_background=not person.plain_backdrop)
         wanted = lightness if lightness <= TONES["dark"][1] else wanted  # skin that is dark stays as it is
+    scene = in_infrared(scene) if settings.get("infrared") else scene
     return replace(scene, melanin=float(np.log(lightness / wanted) / 0.8))
 
 
@@ -106,7 +108,7 @@ def write_clip(
     label = output / f"{name}.json"  # written last, so it marks a finished clip
     if not (label.is_file() and (output / f"{name}.mkv").is_file()):
         heartbeat(extra_s=10 * scene.duration_s)
-        clip = Clip(_portrait(portrait), scene, donors)
+        clip = (InfraredClip if scene.infrared else Clip)(_portrait(portrait), scene, donors)
         clip.write(output / f"{name}.mkv", overwrite=True)
         write_reference(output / f"{name}.csv", clip.reference(), overwrite=True)
         described = {
@@ -120,6 +122,7 @@ def write_clip(
         {
             "path": f"{name}.mkv",
             "reference": f"{name}.csv",
+            **(stream_columns(name, scene) if scene.infrared else {}),
             **row,
             "tone": next(tone for tone, (_, high) in TONES.items() if lightness <= high),
             "codec": scene.codec,

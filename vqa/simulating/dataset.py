@@ -59,7 +59,8 @@ class SimulatedDataset(Result):
     def _rows(self) -> Rows:
         """With whole paths, so that a selection of the rows is a dataset from any working folder."""
         return [
-            row | {name: str(self.path / row[name]) for name in ("path", "reference")} for row in self.rows
+            row | {name: str(self.path / row[name]) for name in row if name.endswith(("path", "reference"))}
+            for row in self.rows
         ]
 
     def _shown_rows(self) -> Rows:
@@ -91,6 +92,7 @@ def simulate(
     amplitude_pct: float | Sequence[float] | None = None,
     codec: str | None = None,
     crf: float | None = None,
+    infrared: bool = False,
     seed: int = 0,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -107,6 +109,7 @@ def simulate(
     finger_ppg     real beat shapes and rhythms, in the Welltory PPG layout
     amplitude_pct  for videos: the pulse's size in the face's mean green, 0 for none; by default 0.15, 0.3, 0.5
     codec, crf     for videos: by default H.264, at a CRF from 14 to 20
+    infrared       for portraits: film with a near-infrared depth camera, which adds a dot and a depth stream
     """
     if output is None:
         raise ParameterError("Name the folder to write, as in vqa.simulate(output='clips').")
@@ -125,6 +128,8 @@ def simulate(
         "donors": len(donors),
         "seed": seed,
     }
+    if videos and infrared:
+        raise ParameterError("A video cannot be filmed again in infrared. Use portraits.")
     if videos:
         copies = checked_copies(clips, conditions, amplitude_pct, duration_s, codec, crf, seed, donors)
         settings = {"videos": sorted(videos), **settings, "codec": copies.codec, "crf": copies.crf}
@@ -132,7 +137,7 @@ def simulate(
         raise ParameterError("An amplitude, a codec or a CRF is for videos. With portraits, leave them out.")
     else:
         people = read_people(pictures)
-        settings = {"people": sorted(pictures), **settings}
+        settings = {"people": sorted(pictures), **settings} | ({"infrared": True} if infrared else {})
     with runner:
         settings = claim(output, settings)
         jobs: list[Job]

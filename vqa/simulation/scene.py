@@ -56,6 +56,7 @@ class Scene:
     denoising: float = 0.0  # share of the frame before that the camera mixes in
     blotches: float = 0.0  # grey levels of the coarse, slow, coloured noise that denoising leaves
     smoothing: float = 0.0  # of the skin, as by a beauty filter
+    infrared: bool = False  # a depth camera; see `vqa.simulation.infrared`
     codec: str = "raw"  # or h264, h265, vp8, vp9, mjpeg
     preset: str = "superfast"  # H.264's effort: a live encoder keeps more of the noise, and of the pulse
     crf: float = 18.0  # on H.264's scale for every codec

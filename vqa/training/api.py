@@ -1,5 +1,6 @@
 """`vqa.train`: the way in to fitting the quality metrics, the readers or a network."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 from pathlib import Path
@@ -89,6 +90,7 @@ def train(
     width: int | None = None,
     side_px: int | None = None,
     loss: str | None = None,
+    streams: str | Sequence[str] | None = None,
     augment: bool = True,
     plant_pulses: bool = False,
     pseudo_labels: bool = False,
@@ -112,6 +114,7 @@ def train(
     credit   the data's sources, for the model card
 
     loss           "mse", "l1", "pearson" or "physformer"; by default the network's usual one
+    streams        any of "flood", "dot" and "depth", which the network then reads in place of colour
     plant_pulses   give most training clips a simulated pulse in place of their own
     pseudo_labels  also learn from recordings without a usable reference, where `teacher` calls a window ok
     teacher        a backend that `model` is calibrated for; by default its own
@@ -122,6 +125,7 @@ def train(
         width=width,
         side_px=side_px,
         loss=loss,
+        streams=streams,
         augment=None if augment else False,
         plant_pulses=plant_pulses or None,
         pseudo_labels=pseudo_labels or None,

@@ -12,6 +12,7 @@ import numpy as np
 from conformal import CalibrationError
 from vqa.arrays import Array, Progress
 from vqa.backends.protocol import Backend
+from vqa.backends.variants import VARIANTS
 from vqa.batch import TIMEOUT_S, Runner
 from vqa.datasets.memory import Data
 from vqa.display import Result, Rows, as_rows
@@ -164,14 +165,14 @@ def calibrate(
         trials = make_trials(labelled.observations, labelled.backend, base)
         # A checkpoint goes into the bundle, which then works without the file.
         networks = {labelled.network.architecture: labelled.network} if labelled.network else {}
-        name = next(iter(networks), labelled.backend)
+        name = labelled.backend if labelled.backend in VARIANTS else next(iter(networks), labelled.backend)
         made = fit_calibration(trials, name, labelled.settings, labelled.source, score)
         intervals = Intervals(made, confidence_level, tolerance_bpm)  # refuses a level that it cannot serve
         if max_wrong is not None:
             made = replace(made, gate=fit_gate(trials, intervals, max_wrong, bound_confidence))
             intervals = replace(intervals, calibration=made)
         bundle = replace(base, calibrations={name: made}, networks=networks)
-        own = None if networks else backend
+        own = None if name in networks else backend
         bundle = with_stopping(
             bundle,
             name,

@@ -17,6 +17,7 @@ from vqa.backends.registry import (
     built_in_seeing,
     find_backend,
 )
+from vqa.backends.variants import VARIANTS
 from vqa.batch import Workers
 from vqa.datasets import Recording, read_table
 from vqa.errors import DatasetError, ModelError
@@ -167,7 +168,7 @@ def _shipped_calibrations() -> dict[str, BackendCalibration]:
             stopping=None,  # it was replayed under the other score
         )
         for name, item in load_bundle().calibrations.items()
-        if name not in ARCHITECTURES
+        if VARIANTS.get(name, [name])[0] not in ARCHITECTURES
     }
 
 

@@ -17,13 +17,14 @@ from vqa.datasets import Recording, Reference
 from vqa.errors import VideoError
 from vqa.files import atomic_path
 from vqa.scan import Scan, scan_video
-from vqa.scan.extras import THUMBNAILS, TILES, TRACKS
+from vqa.scan.extras import PIPS_THUMBNAILS, PIPS_TRACKS, THUMBNAILS, TILES, TRACKS
 from vqa.trials.degraded import DegradedVideo, degrade_video
+from vqa.video.streams import STREAMS
 
 # Raise this when a scan of the same video would differ, so that cached ones are made again.
 SCAN_VERSION = 3
 # Larger pictures of a face are never stored.
-_CACHED_EXTRAS = {THUMBNAILS, TILES, TRACKS}
+_CACHED_EXTRAS = {PIPS_THUMBNAILS, PIPS_TRACKS, *STREAMS, THUMBNAILS, TILES, TRACKS}
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ class Case:
         return scan, reference
 
     def _scan(self, path: Path | None, extras: Collection[str]) -> dict[str, Any]:
-        video = self.recording.video()
+        video = self.recording.video_with(extras)
         video = degrade_video(video, self.recipe) if self.recipe else video
         scan = scan_video(
             video, extras=extras, first_s=self.first_s, progress=lambda done, total: heartbeat()

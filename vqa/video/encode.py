@@ -47,7 +47,7 @@ def write_video(
     encoding: Encoding = LOSSLESS,
     overwrite: bool = False,
 ) -> None:
-    """Write `(time_s, RGB image)` pairs. Every frame keeps its own time."""
+    """Write `(time_s, RGB image)` pairs, or grey ones in a grey encoding. Every frame keeps its own time."""
     container_format = check_container(path)
     rest = iter(frames)
     head = list(islice(rest, 8))
@@ -56,6 +56,7 @@ def write_video(
     # Rate control needs a nominal rate; the timestamps do not depend on it.
     step_s = float(np.median(np.diff([time_s for time_s, _ in head]))) if len(head) > 1 else 1 / 30
     height, width = head[0][1].shape[:2]
+    layout = encoding.pixel_format if head[0][1].ndim == 2 else "rgb24"
     if "420" in encoding.pixel_format:
         height, width = height & ~1, width & ~1
     with atomic_path(path, overwrite=overwrite) as scratch:
@@ -75,7 +76,7 @@ def write_video(
                 reformatter = VideoReformatter()
                 for time_s, image in chain(head, rest):
                     picture = reformatter.reformat(
-                        av.VideoFrame.from_ndarray(np.ascontiguousarray(image), format="rgb24"),
+                        av.VideoFrame.from_ndarray(np.ascontiguousarray(image), format=layout),
                         width,
                         height,
                         encoding.pixel_format,

@@ -1,6 +1,6 @@
 """One picture and its time. Only the pixels that are asked for are converted to RGB."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 
 import cv2
@@ -13,6 +13,9 @@ Box = tuple[int, int, int, int]  # left, top, right, bottom
 
 class Frame:
     """An upright RGB picture at `time_s`."""
+
+    words: Array | None = None  # a 16-bit picture as it was stored, which a depth map needs
+    streams: Mapping[str, Sequence[tuple[float, "Frame"]]] = {}  # see `vqa.video.streams`
 
     def __init__(self, time_s: float, image: Image) -> None:
         self.time_s = time_s

@@ -13,7 +13,7 @@ from vqa.arrays import Array
 from vqa.errors import VideoError
 from vqa.video.depth import Depth
 from vqa.video.frame import Frame, YuvFrame, yuv_to_rgb
-from vqa.video.stream import as_rgb
+from vqa.video.stream import as_frame
 
 # Red and blue luma weights by FFmpeg's colour space number: BT.709, BT.601 twice, BT.2020.
 _LUMA_WEIGHTS = {1: (0.2126, 0.0722), 5: (0.299, 0.114), 6: (0.299, 0.114), 9: (0.2627, 0.0593)}
@@ -66,7 +66,7 @@ class Converter:
             raise VideoError(
                 f"Pixel format {layout} cannot be converted. Convert the video to H.264."
             ) from None
-        return Frame(time_s, as_rgb(image.to_ndarray(), self._depth))
+        return as_frame(time_s, image.to_ndarray(), self._depth)
 
 
 class _Decoded(YuvFrame):

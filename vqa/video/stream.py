@@ -39,9 +39,16 @@ class Video:
                     raise VideoError(f"Frame times must rise, but {time_s} s follows {last_s} s.")
                 first_s, last_s = time_s if first_s is None else first_s, time_s
                 # A scan gathers several frames, and the source may fill one buffer again and again.
-                yield Frame(float(time_s - first_s), as_rgb(image, depth).copy())
+                yield as_frame(float(time_s - first_s), np.array(image), depth)
 
         return cls(read, duration_s)
+
+
+def as_frame(time_s: float, image: Array, depth: Depth) -> Frame:
+    frame = Frame(time_s, as_rgb(image, depth))
+    if image.dtype.itemsize == 2:
+        frame.words = image
+    return frame
 
 
 def as_rgb(image: Array, depth: Depth | None = None) -> Image:

@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -45,14 +46,21 @@ def command(
         float | None, typer.Option(help="In place of a video: another tool's rate. Needs its --model.")
     ] = None,
     segformer: options.Segformer = None,
+    stream: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=FILE[@OFFSET_S]",
+            help="A dot, depth or flood stream, for a network that reads it. Repeat it.",
+        ),
+    ] = None,
 ) -> None:
     """Measure the heart rate, with an interval. Exit status 1 if there is no reading."""
     if (video is None) == (rate_bpm is None):
         raise vqa.ParameterError("Name one input: a video, a waveform's CSV, or --rate-bpm. Or try vqa demo.")
     is_table = video is not None and video.suffix.lower() in TABLE_SUFFIXES and not _is_video(video)
-    if (backend or segformer) and (is_table or video is None):
+    if (backend or segformer or stream) and (is_table or video is None):
         raise vqa.ParameterError(
-            "--backend and --segformer need a video. Leave them out for a waveform or a rate."
+            "--backend, --segformer and --stream need a video. Leave them out for a waveform or a rate."
         )
     if column and not is_table:
         raise vqa.ParameterError("--column needs a waveform in a CSV file. Leave it out for a video.")
@@ -78,6 +86,7 @@ def command(
                 tolerance_bpm=tolerance_bpm,
                 frame_rate_hz=frame_rate_hz,
                 segformer=segformer,
+                streams=dict(map(_named_stream, stream or ())),
                 progress=progress,
             )
     write_outputs(result, plot, waveform, overwrite)
@@ -88,6 +97,14 @@ def command(
     else:
         print_measurement(result)
     raise typer.Exit(1 if result.status == "no_reading" else 0)
+
+
+def _named_stream(text: str) -> tuple[str, tuple[str, float]]:
+    if not (found := re.fullmatch(r"(\w+)=(.+?)(?:@([-+]?\d*\.?\d+))?", text)):
+        raise vqa.ParameterError(
+            f"Write a stream as depth=depth.mkv or depth=depth.mkv@0.017, not as {text!r}."
+        )
+    return found[1], (found[2], float(found[3] or 0))
 
 
 def _is_video(path: Path) -> bool:

@@ -41,6 +41,10 @@ def command(
     crf: Annotated[
         float | None, typer.Option(help="For videos: higher compresses more. Default: 14 to 20.")
     ] = None,
+    infrared: Annotated[
+        bool,
+        typer.Option("--infrared", help="For portraits: film with a depth camera, as flood, dot and depth."),
+    ] = False,
     seed: Seed = 0,
     workers: Workers = None,
     scheduler: batch.Scheduler = None,
@@ -58,6 +62,7 @@ def command(
             amplitude_pct=amplitude_pct or None,
             codec=codec,
             crf=crf,
+            infrared=infrared,
             seed=seed,
             workers=workers,
             scheduler=scheduler,

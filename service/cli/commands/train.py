@@ -47,6 +47,9 @@ def command(
             help="A network's loss: mse, l1, pearson or physformer. Default: pearson; physformer has its own."
         ),
     ] = None,
+    streams: Annotated[
+        str | None, typer.Option(help="What a network reads in place of colour: any of flood,dot,depth.")
+    ] = None,
     no_augment: Annotated[
         bool, typer.Option("--no-augment", help="Train a network without changes of speed and modulation.")
     ] = False,
@@ -89,6 +92,7 @@ def command(
             width=width,
             side_px=side_px,
             loss=loss,
+            streams=streams,
             augment=not no_augment,
             plant_pulses=plant_pulses,
             pseudo_labels=pseudo_labels,

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from vqa.arrays import Array
 from vqa.backends.networks.network import Network
+from vqa.backends.networks.streams import Channels, stream_needs
 from vqa.backends.protocol import Needs
 from vqa.errors import BackendError
 from vqa.signals.traces import Traces, extra
@@ -22,11 +23,13 @@ def require_torch(name: str) -> None:
 class NetworkBackend:
     def __init__(self, network: Network) -> None:
         self.vqa_network = network
-        self.vqa_needs = Needs(extras=(network.extra,))
+        self.vqa_needs = stream_needs(network.streams) if network.streams else Needs(extras=(network.extra,))
         # A calibration is for these very weights.
         self.settings = {"weights": network.digest}
 
     def __call__(self, traces: Traces) -> Array | float:
+        if streams := self.vqa_network.streams:
+            return Channels([extra(traces, name) for name in streams]).read_by(self._net.predict)
         return self._net.predict(extra(traces, self.vqa_network.extra))
 
     @cached_property

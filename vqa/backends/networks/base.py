@@ -28,6 +28,7 @@ class PulseNet(nn.Module):
     gives_changes: ClassVar[bool] = True  # its output is the pulse's change to the next sample
     learning_rate: ClassVar[float] = 3e-3
     usual_loss: ClassVar[str] = "pearson"
+    reads_streams = False  # in place of colour
 
     def __init__(self, width: int, side_px: int, revision: int) -> None:
         super().__init__()
@@ -37,7 +38,10 @@ class PulseNet(nn.Module):
         """The network's input from samples x height x width x RGB. Calling the network takes several."""
         if self.revision == 1:
             return self.prepare_plainly(faces)
-        return weighted_changes(shrunk(faces, self.side_px))
+        faces = shrunk(faces, self.side_px)
+        if self.reads_streams:  # each has noise of its own size, and the noisiest must not mute the others
+            return np.concatenate([weighted_changes(part) for part in np.split(faces, 3, -1)], -1)
+        return weighted_changes(faces)
 
     def prepare_plainly(self, faces: Array) -> Array:
         """The input of revision 1."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from vqa.scan.extras import THUMBNAILS, held_box
+from vqa.video.streams import STREAMS
 
 ARCHITECTURES = ("deepphys", "tscan", "efficientphys", "physformer", "deepphys_convnext", "rpnet", "st2s")
 WITH_CHECKPOINTS = ("deepphys", "tscan", "efficientphys", "physformer")  # of rPPG-Toolbox
@@ -28,13 +29,18 @@ class Network:
 
     def __post_init__(self) -> None:
         known = self.architecture in ARCHITECTURES and self.framing in ("tracked", "held")
-        known &= 1 <= self.revision <= REVISION
+        known &= 1 <= self.revision <= REVISION and set(self.streams) <= set(STREAMS)
         if not (known and 1 <= self.width <= 256 and SMALLEST_SIDE_PX <= self.side_px <= 256):
             raise ValueError(f"the network {self.architecture!r} is of an unknown kind or size")
 
     @property
     def digest(self) -> str:
         return hashlib.sha256(self.weights).hexdigest()[:12]
+
+    @property
+    def streams(self) -> tuple[str, ...]:
+        """What it reads in place of colour; see `vqa.video.streams`."""
+        return tuple(self.options.get("streams", ()))
 
     @property
     def extra(self) -> str:

@@ -30,7 +30,9 @@ _EARLIER: dict[tuple[str, int], type[PulseNet]] = {("st2s", 1): RegressingSt2s}
 def build(architecture: str, width: int, side_px: int, revision: int, options: dict[str, Any]) -> PulseNet:
     """With random weights."""
     kind = _EARLIER.get((architecture, revision), CLASSES[architecture])
-    return kind(width, side_px, revision, **options)
+    net = kind(width, side_px, revision, **{key: options[key] for key in options if key != "streams"})
+    net.reads_streams = "streams" in options
+    return net
 
 
 def weights_of(net: PulseNet) -> bytes:

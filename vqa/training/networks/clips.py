@@ -8,6 +8,7 @@ import numpy as np
 
 from vqa.arrays import Array
 from vqa.backends.networks.inputs import shrunk
+from vqa.backends.networks.streams import Channels
 from vqa.datasets import Reference
 from vqa.errors import DatasetError
 from vqa.scan.extras import THUMBNAIL_PX, THUMBNAIL_SCALE
@@ -28,7 +29,7 @@ class Footage:
 
     person: str
     times_s: Array
-    thumbnails: Array
+    thumbnails: Array | Channels
     reference: Reference
     pseudo: bool = False  # the reference is a backend's reading
 

@@ -61,17 +61,18 @@ def pseudo_footage(
     cache: Path,
     workers: Workers = None,
     progress: Progress | None = None,
+    extras: Sequence[str] = (THUMBNAILS,),
 ) -> tuple[dict[Recording, list[Footage]], list[str]]:
     """The footage of each recording that has `ok` windows, and why the others have none."""
     cases = [Case(replace(item, _read_reference=None)) for item in recordings]
-    jobs = [(case, teacher, cache) for case in cases]
+    jobs = [(case, teacher, cache, extras) for case in cases]
     labels = run_jobs(_label, jobs, workers=workers, progress=progress, if_lost=skip_case)
     footage, skipped = {}, []
     for recording, case, references in zip(recordings, cases, labels, strict=True):
         if isinstance(references, str):
             skipped.append(references)
             continue
-        scan = case.observe(cache, extras=[THUMBNAILS])[0]
+        scan = case.observe(cache, extras=extras)[0]
         footage[recording] = [
             item
             for reference in references
@@ -91,10 +92,10 @@ def pseudo_references(measurement: Measurement, scan: Scan) -> list[Reference]:
     return [_reference(run, measurement, scan) for run in runs]
 
 
-def _label(case: Case, teacher: Teacher, cache: Path) -> list[Reference] | str:
+def _label(case: Case, teacher: Teacher, cache: Path, extras: Sequence[str]) -> list[Reference] | str:
     meter = teacher.meter()
     try:
-        scan = case.observe(cache, extras={THUMBNAILS, *meter.backend.extras})[0]
+        scan = case.observe(cache, extras={*extras, *meter.backend.extras})[0]
     except (VideoError, DatasetError) as error:
         return str(error)
     heartbeat(extra_s=len(scan.frames) / 30)

@@ -13,12 +13,14 @@ import numpy as np
 from vqa.arrays import Progress
 from vqa.backends.networks.backend import NetworkBackend, require_torch
 from vqa.backends.networks.network import ARCHITECTURES, LOSSES, Network
+from vqa.backends.networks.streams import checked_streams
 from vqa.backends.protocol import NamedBackend
 from vqa.batch import Workers
 from vqa.datasets import Recording
 from vqa.errors import DatasetError, ParameterError, check_option
 from vqa.model.bundle import Bundle, check_bundle_target, load_bundle, save_bundle
 from vqa.model.calibration import pipeline_settings
+from vqa.scan.extras import THUMBNAILS
 from vqa.training.fit_calibration import MIN_PEOPLE, fit_calibration, has_readings
 from vqa.training.model_card import model_card
 from vqa.training.networks.clips import Footage
@@ -53,13 +55,14 @@ def train_network(
 ) -> tuple[Bundle, list[str]]:
     """Write a copy of `model` with this network in it. `settings` are the other fields of `Training`."""
     training = _checked_training(architecture, settings)
+    extras = training.options.get("streams", [THUMBNAILS])
     check_bundle_target(output, overwrite=overwrite)
     base = load_bundle(model)
     labeller = Teacher(teacher, model)
     taught_by = labeller.meter().backend.name if pseudo_labels else None
     # The name is fixed, so that the same command finds it again after a kill.
     work = cache or output.resolve().with_name(f"{output.resolve().name}.{_UNFINISHED}")
-    faults = find_faults(recordings, work, workers, progress) if pseudo_labels else {}
+    faults = find_faults(recordings, work, workers, progress, extras) if pseudo_labels else {}
     splits = split_with_unlabelled(recordings, faults) if pseudo_labels else split_people(recordings)
     train = [item for item in recordings if splits[item.subject] == "train"]
     calibrate, test = (
@@ -71,13 +74,13 @@ def train_network(
         raise DatasetError(
             f"New weights for this model need {MIN_PEOPLE} people to calibrate on. Leave --model out."
         )
-    faults = faults if pseudo_labels else find_faults(train, work, workers, progress)
-    footage = {item: labelled_footage(item, work) for item in train if item not in faults}
+    faults = faults if pseudo_labels else find_faults(train, work, workers, progress, extras)
+    footage = {item: labelled_footage(item, work, extras) for item in train if item not in faults}
     skipped = [why for item, why in faults.items() if not (pseudo_labels and item in train)]
     about: dict[str, Any] = {"source": source_of(recordings), "credit": credit}
     if pseudo_labels:
         taught, refused = pseudo_footage(
-            [item for item in train if item in faults], labeller, work, workers, progress
+            [item for item in train if item in faults], labeller, work, workers, progress, extras
         )
         seconds = sum(float(np.ptp(item.times_s)) for items in taught.values() for item in items)
         about["pseudo_labels"] = {
@@ -120,6 +123,12 @@ def _checked_training(architecture: str, settings: dict[str, Any]) -> "Training"
         check_option("loss", settings["loss"], LOSSES)
         if not CLASSES[architecture].needs_waveform:
             raise ParameterError(f"--loss compares waveforms, but {architecture} counts beats. Leave it out.")
+    if "streams" in settings:
+        if settings.get("plant_pulses"):
+            raise ParameterError(
+                "--plant-pulses needs the skin's colour, which --streams lack. Leave one out."
+            )
+        settings["options"] = {"streams": checked_streams(settings.pop("streams"))}
     return Training(architecture, **settings)
 
 
