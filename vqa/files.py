@@ -66,12 +66,12 @@ def plain(value: Any) -> Any:
     """`value` in JSON's own types: NumPy becomes Python, and NaN and infinity become None."""
     if hasattr(value, "tolist"):
         value = value.tolist()
+    if isinstance(value, float):  # first, since a waveform holds thousands
+        return value if math.isfinite(value) else None
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
     return value
 
 

@@ -22,6 +22,7 @@ from vqa.face.tracker import FaceTracker
 from vqa.measuring.followers import make_follower
 from vqa.model.bundle import load_bundle
 from vqa.results import Measurement
+from vqa.scan.scanner import fills_batch
 from vqa.video import Frame
 from vqa.video.piped import open_piped
 
@@ -88,18 +89,27 @@ class _Stream:
             self._send(result=result.to_dict(details=details) | about)
 
         video = open_piped(self._arriving(), min(self._limits.pixels, self._limits.stream_pixels))
+        waiting: list[Frame] = []
+
+        def analyse() -> Measurement | None:
+            result = self._analyst.submit(follower.add, *waiting, video=video).result()
+            waiting.clear()
+            return result
+
         for count, frame in enumerate(video, 1):
             if self._dropped:
                 return
             check_length(count, frame.time_s, self._limits)
             self._time_s = frame.time_s
-            if result := self._analyst.submit(follower.add, frame, video).result():
+            waiting.append(frame)
+            if (follower.is_due(frame) or fills_batch(waiting)) and (result := analyse()):
                 tell(result)
             if follower.final:
                 return
             if time.monotonic() - self._beat_s > _BEAT_S:
                 self._report()
         if not self._dropped:
+            analyse()
             tell(self._analyst.submit(follower.finish, video).result())
 
     def _arriving(self) -> Iterator[bytes]:

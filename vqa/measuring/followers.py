@@ -10,7 +10,7 @@ from vqa.errors import VideoError, check_option
 from vqa.measuring.looks import ADVICE_S, SPAN_S, Course, by_second, reach_bpm, widened
 from vqa.measuring.meter import NO_PULSE, Meter, ModelPath
 from vqa.model.stopping import LOOK_LEVEL, LOOK_TOLERANCE_BPM, StopRule
-from vqa.results import Issue, Measurement, Status, Window
+from vqa.results import Issue, Measurement, Status, Waveform, Window
 from vqa.scan import Scan, Scanner
 from vqa.signals.windows import HOP_S, MIN_DURATION_S, WINDOW_S
 from vqa.video import Frame, Video
@@ -59,17 +59,23 @@ class Follower(ABC):
         self._first_s: float | None = None
         self._second = 0
 
-    def add(self, frame: Frame, video: Video | None = None) -> Measurement | None:
-        """A result with the first frame of each second. The frame's `video` adds its bit rate and faults."""
-        if self.final:
+    def add(self, *frames: Frame, video: Video | None = None) -> Measurement | None:
+        """A result if one is due with the last frame. The frames' `video` adds its bit rate and faults."""
+        if self.final or not frames:
             return None
-        self.scanner.add(frame)
-        self._first_s = frame.time_s if self._first_s is None else self._first_s
-        second = math.floor(frame.time_s - self._first_s + 1e-6)
-        if second == self._second:
+        self.scanner.add(*frames)
+        self._first_s = frames[0].time_s if self._first_s is None else self._first_s
+        if (second := self._second_of(frames[-1])) == self._second:
             return None
         self._second = second
         return self._result(self.scanner.scan(video), last=False)
+
+    def is_due(self, frame: Frame) -> bool:
+        """Whether it is the first frame of a second. Any other can wait, and be added with later ones."""
+        return self._first_s is None or self._second_of(frame) != self._second
+
+    def _second_of(self, frame: Frame) -> int:
+        return math.floor(frame.time_s - (self._first_s or 0) + 1e-6)
 
     def finish(self, video: Video | None = None) -> Measurement:
         if self._first_s is None:
@@ -136,15 +142,14 @@ class _Ending(Follower):
         course.advance(scan, self._second, last=last)
         result, ends = self._judged(course.latest, last=last)
         if ends:
-            if result.status != "ok":
-                result = replace(result, issues=course.explained())
+            result = self._judged(course.in_full(), last=last)[0]
             result = replace(result, issues=(*result.issues, *self.remarks))
         else:
             was_read = any(window.quality for window in result.windows)
             status: Status = "no_reading" if result.status == "no_reading" else "uncertain"
-            result = replace(
-                result, status=status, issues=_live_issues(course.advice.issues, status, was_read=was_read)
-            )
+            issues = _live_issues(course.advice.issues, status, was_read=was_read)
+            waveform = None if status == "no_reading" else _latest_part(result.waveform)
+            result = replace(result, status=status, issues=issues, waveform=waveform)
         # Too early for any reading, a result is of all the video so far.
         start_s, end_s = course.span_s if self._second >= MIN_DURATION_S else (scan.start_s, scan.end_s)
         window = Window(
@@ -190,6 +195,14 @@ class FixedLength(_Ending):
     def _judged(self, look: Measurement, *, last: bool) -> tuple[Measurement, bool]:
         ends = last or self._second >= FIXED_S or self._course.hopeless
         return look, ends
+
+
+def _latest_part(waveform: Waveform | None) -> Waveform | None:
+    """One window's length is all that a display needs, and the rest would be sent again every second."""
+    if waveform is None:
+        return None
+    recent = waveform.times_s > waveform.times_s[-1] - WINDOW_S
+    return Waveform(*(values[recent] for values in vars(waveform).values()))
 
 
 def _live_issues(issues: tuple[Issue, ...], status: Status, *, was_read: bool) -> tuple[Issue, ...]:

@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from vqa.measuring.meter import Meter
-from vqa.quality.assess import assess
-from vqa.quality.features import FeatureSource
-from vqa.rates.analysis import Analysis
-from vqa.results import Issue, Measurement, Precheck
+from vqa.quality.assess import assess, assess_latest
+from vqa.rates.analysis import KnownWindows
+from vqa.results import Measurement, Precheck
 from vqa.scan import Scan
+from vqa.threads import without_blas_pool
 
 LONGEST_S = 60
 SPAN_S = 30  # a look reads at most the last so many seconds, so a bad start is left behind
@@ -27,40 +27,66 @@ _PATIENCE_S, _FRUITLESS_S, _PROMISING_BPM = 30, 15, 20.0
 
 class Course:
     def __init__(self, meter: Meter) -> None:
-        self._meter = meter
+        self._meter, self._known = meter, KnownWindows(SPAN_S)
         self._second = self._usable_s = self._promising_s = 0
+        # The seconds without a reading whose picture has not been checked, and where the scan then ended.
+        self._unchecked: dict[int, float] = {}
         self.span_s = (-math.inf, -math.inf)  # of the latest look
         self.latest: Measurement
+        self.doubt = math.inf  # of the latest look; see `Reading.doubt`
         self._advice: Precheck | None = None
 
     def advance(self, scan: Scan, second: int, *, last: bool = False) -> bool:
         """Move on to this many whole seconds of video, and say whether there is a new look in `latest`."""
         due = any(self._second < look_s <= second for look_s in _LOOKS_S)
-        self._second = second
+        self._second, self._scan, self._advice = second, scan, None
         if looked := due or (last and scan.end_s > self.span_s[1] + 0.5):
-            self._part = part = scan.between(scan.end_s - SPAN_S, math.inf)
-            self.latest, self.span_s = self._meter.measure(part, by_part=False), (part.start_s, part.end_s)
+            self._look(scan.between(scan.end_s - SPAN_S, math.inf))
         if reach_bpm(self.latest) <= _PROMISING_BPM:
             self._promising_s = second
-        self._scan, self._advice = scan, None
-        if self.latest.status != "no_reading" or self.advice.verdict != "fail":
-            self._usable_s = second
+        if self.latest.status == "no_reading":
+            self._unchecked[second] = float(scan.times_s[-1]) + 1e-4
+        else:
+            self._usable_s, self._unchecked = second, {}
+        # Only the latest usable second matters, and only when time runs out. That spares a replay most checks.
+        while self._unchecked and second - self._usable_s >= _UNUSABLE_S:
+            self._check(max(self._unchecked))
         return looked
 
-    def explained(self) -> tuple[Issue, ...]:
-        """The latest look's issues in full, with their times. If it gives up, what is wrong now comes first."""
+    @without_blas_pool()
+    def _look(self, scan: Scan) -> None:
+        """The rate and its interval as `Meter.report` gives them, without all else that it works out."""
+        self._prepared = self._meter.prepare(scan, self._known)
+        (analysis, source, backend, intervals, signal), bundle = self._prepared, self._meter.bundle
+        quality = assess(analysis, source, bundle.quality, by_part=False).quality
+        qualities = [quality] * (len(signal.windows) + 1)
+        readings, self.span_s = (
+            bundle.read(signal, [quality.ml_qm] * len(qualities)),
+            (scan.start_s, scan.end_s),
+        )
+        self.latest = intervals.measurement(backend.name, signal, readings, self.span_s, qualities)
+        self.doubt = readings[-1].doubt(intervals.calibration.score) if readings else math.inf
+
+    def in_full(self) -> Measurement:
+        """The latest look with its issues and their times. If it gives up, what is wrong now comes first."""
+        result = self._meter.report(self._prepared)[0]
         now = {issue.code: issue for issue in self.advice.issues} if self.hopeless else {}
-        whole = self._meter.measure(self._part).issues
-        return (*now.values(), *(issue for issue in whole if issue.code not in now))
+        return replace(result, issues=(*now.values(), *(it for it in result.issues if it.code not in now)))
 
     @property
     def advice(self) -> Precheck:
         """The pre-check of the last seconds."""
-        if self._advice is None:
-            recent = Analysis(self._scan.between(self._scan.end_s - ADVICE_S, math.inf))
-            source = FeatureSource(recent.scan, recent.all_stretches)
-            self._advice = assess(recent, source, self._meter.bundle.quality, complete=False)
-        return self._advice
+        return self._advice or self._check(self._second)
+
+    @without_blas_pool()
+    def _check(self, second: int) -> Precheck:
+        scan = self._scan.between(-math.inf, self._unchecked.pop(second, math.inf))
+        check = assess_latest(scan, ADVICE_S, self._meter.bundle.quality)
+        if check.verdict != "fail":
+            self._usable_s, self._unchecked = second, {}
+        if second == self._second:
+            self._advice = check
+        return check
 
     @property
     def hopeless(self) -> bool:

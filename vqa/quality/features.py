@@ -1,12 +1,12 @@
 """The quality features of a scan, over any span of it. None of them looks at the pulse."""
 
-import statistics
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from vqa.arrays import Array
+from vqa.arrays import Array, median
 from vqa.backends.views import CHROMA, LUMA
 from vqa.face.covers import COVERS, WORN
 from vqa.quality.physics import describe_physics
@@ -145,28 +145,28 @@ def _of_frames(scan: Scan) -> Features:
 def _of_samples(samples: Array) -> Features:
     seen = samples[np.isfinite(samples["face_width_px"])]
     samples = seen if len(seen) else samples
-    features = {name: _summary(_median, samples[column]) for name, column in _MEDIAN_SAMPLES.items()}
-    features |= {name: _summary(np.mean, samples[column]) for name, column in _MEAN_SAMPLES.items()}
+    features = {name: _summary(median, samples[column]) for name, column in _MEDIAN_SAMPLES.items()}
+    features |= {name: _summary(_mean, samples[column]) for name, column in _MEAN_SAMPLES.items()}
     if not len(seen):
-        return features | {"face_light": _summary(_median, samples["scene_highlight"])}
+        return features | {"face_light": _summary(median, samples["scene_highlight"])}
     return features | {
         **describe_person(seen),
-        **describe_tone(np.array([np.median(seen[channel]) for channel in ("red", "green", "blue")])),
+        **describe_tone(np.array([median(seen[channel]) for channel in ("red", "green", "blue")])),
         "other_faces": int(seen["other_faces"].max()),
         "yaw_deg": np.abs(seen["yaw_deg"]).mean(),
         "pitch_deg": np.abs(seen["pitch_deg"]).mean(),
         # The whites of the eyes and the shine on the skin are bright in good light, whatever the skin's tone.
-        "face_light": np.median(np.fmax(seen["eye_level"], seen["skin_highlight"])),
-        "backlight": _summary(_median, seen["backdrop_level"] / (seen["whitest_green"] + 1)),
-        "covered_share": _summary(np.mean, np.sum([seen[kind] for kind in (*COVERS, "out_of_frame")], 0)),
-        "worn_share": _summary(np.mean, np.sum([seen[kind] for kind in WORN], 0)),
-        "quantiser": _summary(np.mean, np.concatenate([seen["quantiser"], seen["next_quantiser"]])),
+        "face_light": median(np.fmax(seen["eye_level"], seen["skin_highlight"])),
+        "backlight": _summary(median, seen["backdrop_level"] / (seen["whitest_green"] + 1)),
+        "covered_share": _summary(_mean, np.sum([seen[kind] for kind in (*COVERS, "out_of_frame")], 0)),
+        "worn_share": _summary(_mean, np.sum([seen[kind] for kind in WORN], 0)),
+        "quantiser": _summary(_mean, np.concatenate([seen["quantiser"], seen["next_quantiser"]])),
     }
 
 
 def _of_series(series: Array) -> Features:
     def size_pct(name: str) -> float | None:
-        return _summary(lambda squares: 100 * np.sqrt(squares.mean()), series[name])
+        return _summary(lambda squares: 100 * math.sqrt(_mean(squares)), series[name])
 
     return {
         "motion_mean_widths_per_s": series["speed"].mean(),
@@ -211,8 +211,8 @@ def _series(traces: Traces) -> Array:
     return series
 
 
-def _median(values: Array) -> float:
-    return statistics.median(values.tolist())  # much quicker than NumPy's on a handful of values
+def _mean(values: Array) -> float:
+    return np.add.reduce(values) / len(values)  # on a handful of values, most of `np.mean` is overhead
 
 
 def _summary(statistic: Any, values: Array) -> float | None:
@@ -223,4 +223,4 @@ def _summary(statistic: Any, values: Array) -> float | None:
 def _plain(value: Any) -> Any:
     if value is None or isinstance(value, str | int):
         return value
-    return float(value) if np.isfinite(value) else None
+    return float(value) if math.isfinite(value) else None

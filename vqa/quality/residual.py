@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from vqa.arrays import Array
+from vqa.arrays import Array, median
 from vqa.backends.views import CHROMA, LUMA
 from vqa.scan.record import CELLS_PER_SIDE
 from vqa.signals.filters import RATE_HZ, band_pass, moving_mean
@@ -49,9 +49,7 @@ def _of_block(traces: Traces) -> Array:
     for colour in (0, 1):
         own = _without_shared(cells[..., colour])
         noise = moving_mean(own**2, 1.2)
-        weights = traces.cell_skin[used] / (
-            noise + 0.5 * noise.mean(0) + 0.3 * np.median(noise.mean(0)) + 1e-14
-        )
+        weights = traces.cell_skin[used] / (noise + 0.5 * noise.mean(0) + 0.3 * median(noise.mean(0)) + 1e-14)
         weights /= weights.sum(1, keepdims=True)
         own = _without(own, nuisances)
         # What would be left if each cell's noise were its own, and what is left of noise that neighbours share.
@@ -63,8 +61,9 @@ def _of_block(traces: Traces) -> Array:
 
 def _without_shared(cells: Array) -> Array:
     """Each cell may hold its own amount of the shared signal, as the pulse is uneven over the face."""
-    apart = cells - np.median(cells, axis=1, keepdims=True)
-    weights = 1 / (apart.var(0) + np.median(apart.var(0)) + 1e-14)
+    apart = cells - median(cells)[:, None]
+    spreads = apart.var(0)
+    weights = 1 / (spreads + median(spreads) + 1e-14)
     return _without(cells, cells @ (weights / weights.sum())[:, None])
 
 

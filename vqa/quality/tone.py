@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from vqa.arrays import Array
+from vqa.arrays import Array, median
 
 # Lower limits of the individual typology angle, in degrees. The usual six classes are joined:
 # very light to intermediate, tan and brown, and dark.
@@ -45,7 +45,7 @@ def describe_person(samples: Array) -> dict[str, float | str | None]:
     told = samples[can_tell(samples)]
     if 3 * len(told) < len(samples) or not len(told):
         return {"skin_darkness": None, "skin_group": None}
-    darkness = float(np.median(_DARKNESS_OFFSET + darkness_signs(told) @ _DARKNESS_WEIGHTS))
+    darkness = float(median(_DARKNESS_OFFSET + darkness_signs(told) @ _DARKNESS_WEIGHTS))
     return {
         "skin_darkness": darkness,
         "skin_group": list(TONE_GROUPS)[np.searchsorted(GROUP_EDGES, darkness)],

@@ -31,6 +31,7 @@ _MIN_SAMPLE_STEP_S = 0.2
 _FACELESS_SAMPLE_STEP_S = 1.0
 _COVERS_STEP_S = 1.0
 _BATCH_FRAMES, _BATCH_PIXELS = 16, 8_000_000
+_NO_SAMPLE = np.full((), np.nan, SAMPLE)
 _NO_FACE = np.zeros(1, FRAME)
 for _name in ("cells", "motion", "strain", "box", "change"):
     _NO_FACE[_name] = np.nan
@@ -58,7 +59,7 @@ class Scanner:
         self._bloodless = Bloodless()
         self._shots = Shots()
         self._frames = bytearray()  # rows of `FRAME`
-        self._samples: deque[dict[str, float]] = deque()
+        self._samples: deque[Array] = deque()  # each one row of `SAMPLE`
         self._detail: Detail | None = None
         self._covers: tuple[int, float, dict[str, float]] = (0, -math.inf, {})  # with its shot and time
         self._scenes = SceneReader()
@@ -87,10 +88,8 @@ class Scanner:
         since_s = float(frames["time_s"][0]) if len(frames) and math.isfinite(self._keep_s) else -math.inf
         shots, others = self._shots.main_person(since_s)
         frames["face"] &= np.isin(frames["shot"], shots)
-        rows = (sample for sample in self._samples if sample["shot"] in {*shots, _NO_SHOT})
-        samples = np.array(
-            [tuple(row.get(name, np.nan) for name in SAMPLE.names or ()) for row in rows], SAMPLE
-        )
+        samples = np.frombuffer(b"".join(map(np.ndarray.tobytes, self._samples)), SAMPLE)
+        samples = samples[np.isin(samples["shot"], [*shots, _NO_SHOT])]
         extras = {name: np.array(values) for name, values in self._extras.items()}
         faults = set(video.faults if video else ())
         if others or any(time_s > since_s for time_s in self._shots.cuts_s):
@@ -119,7 +118,7 @@ class Scanner:
     def _add_view(self, frame: Frame, view: _View, row: Array) -> None:
         row["blocks"], row["change"] = view.scene.blocks, view.scene.change
         if self._detail:
-            self._samples[-1] |= self._detail.compare(frame, view.sighting)
+            self._note(self._detail.compare(frame, view.sighting))
             self._detail = None
         if view.sighting:
             self._add_face(frame, view, view.sighting, row)
@@ -160,7 +159,12 @@ class Scanner:
         self._detail = Detail(frame, anchor)
         shot = self._shots.number if anchor else _NO_SHOT
         about = {"time_s": frame.time_s, "shot": shot, "other_faces": view.other_faces}
-        self._samples.append(about | face | sample_scene(view.scene.image) | self._detail.sample())
+        self._samples.append(_NO_SAMPLE.copy())
+        self._note(about | face | sample_scene(view.scene.image) | self._detail.sample())
+
+    def _note(self, found: dict[str, float]) -> None:
+        for name, value in found.items():
+            self._samples[-1][name] = value
 
 
 class SkinCells:

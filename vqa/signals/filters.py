@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from vqa.arrays import Array
+from vqa.arrays import Array, median
 
 RATE_HZ = 30.0
 PULSE_BAND_HZ = (0.6, 3.7)
@@ -14,13 +14,13 @@ WIDE_BAND_HZ = (0.55, 6.5)  # keeps the second harmonic of most rates
 
 def even_times(times_s: Array) -> Array:
     """Times at `RATE_HZ` from the first sample to the end of the last."""
-    end_s = times_s[-1] + np.median(np.diff(times_s))
+    end_s = times_s[-1] + median(np.diff(times_s))
     return times_s[0] + np.arange(max(2, round((end_s - times_s[0]) * RATE_HZ))) / RATE_HZ
 
 
 def resample(times_s: Array, values: Array, grid_s: Array) -> Array:
     """`values` (time first) at `grid_s`. Faster input is averaged, so that its noise does not alias."""
-    if np.median(np.diff(times_s)) > 0.75 / RATE_HZ:
+    if median(np.diff(times_s)) > 0.75 / RATE_HZ:
         return _interpolate(times_s, values, grid_s)
     column = (-1, *[1] * (values.ndim - 1))
     areas = (values[1:] + values[:-1]) / 2 * np.diff(times_s).reshape(column)
@@ -36,7 +36,9 @@ def _interpolate(times_s: Array, values: Array, grid_s: Array) -> Array:
     place = np.interp(grid_s, times_s, np.arange(len(times_s)))
     before = np.minimum(place.astype(int), len(times_s) - 2)
     share = (place - before).reshape(-1, *[1] * (values.ndim - 1))
-    return values[before] * (1 - share) + values[before + 1] * share
+    result = values[before] * (1 - share)
+    result += values[before + 1] * share
+    return result
 
 
 def by_columns(function: Callable[[Array], Array], values: Array, rows: int) -> Array:

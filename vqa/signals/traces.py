@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from vqa.arrays import Array
+from vqa.arrays import Array, median
 from vqa.scan.extras import CROPS, PIPS_THUMBNAILS, PIPS_TRACKS, THUMBNAIL_SCALE, THUMBNAILS, TILES, TRACKS
 from vqa.scan.record import BLOCKS_PER_SIDE, Scan, repeated
 from vqa.signals.filters import RATE_HZ, by_columns, even_times, resample
@@ -175,10 +175,12 @@ def _background_steps(frames: Array) -> Array:
         return np.zeros((len(frames) - 1, 3))
     steps = np.diff(np.log(frames["blocks"][:, usable] + 1), axis=0)
     # A block that changes in a way of its own is noisy, or has something moving in it.
-    own = np.abs(steps - np.median(steps, axis=1, keepdims=True)).mean((0, 2))
-    weights = 1 / (own**2 + np.median(own) ** 2 + 1e-12)
+    own = np.abs(steps - median(steps.mT)[:, None]).mean((0, 2))
+    weights = 1 / (own**2 + median(own) ** 2 + 1e-12)
     return np.einsum("b,tbk->tk", weights / weights.sum(), steps)
 
 
 def _summed(steps: Array) -> Array:
-    return np.concatenate([np.zeros((1, *steps.shape[1:])), np.cumsum(steps, axis=0, dtype="f8")])
+    totals = np.zeros((len(steps) + 1, *steps.shape[1:]))
+    totals[1:] = steps
+    return np.cumsum(totals, axis=0, out=totals)
