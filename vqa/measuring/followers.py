@@ -177,7 +177,7 @@ class UntilSure(_Ending):
 
     def _judged(self, look: Measurement, *, last: bool) -> tuple[Measurement, bool]:
         rule, look = self._rule, replace(look, confidence_level=self._level)
-        if look.status == "ok" and reach_bpm(look) <= rule.gate_bpm:
+        if look.status == "ok" and rule.gate.admits(reach_bpm(look), self._course.risk, self._course.haste):
             return widened(look, rule.sure_margin_bpm), True
         if look.status != "no_reading":
             look = widened(look, rule.unsure_margin_bpm)

@@ -20,7 +20,8 @@ LONGEST_S = 60
 SPAN_S = 30  # a look reads at most the last so many seconds, so a bad start is left behind
 ADVICE_S = 5
 # A second more matters less and less, and a look costs more and more.
-_LOOKS_S = {1, *range(6, 10), *range(10, 20, 2), *range(20, LONGEST_S + 1, 5)}
+_LOOKS_S = {1, *range(6, 20, 2), *range(20, LONGEST_S + 1, 5)}
+_AMPLE_S = 20  # with less video than this, waiting costs little and makes a look much surer
 _UNUSABLE_S = 10
 _PATIENCE_S, _FRUITLESS_S, _PROMISING_BPM = 30, 15, 20.0
 
@@ -33,13 +34,14 @@ class Course:
         self._unchecked: dict[int, float] = {}
         self.span_s = (-math.inf, -math.inf)  # of the latest look
         self.latest: Measurement
-        self.doubt = math.inf  # of the latest look; see `Reading.doubt`
+        self.risk = 0.0  # that the latest look is wrong, where its reader says
+        self._read_s, self._last = 0.0, False
         self._advice: Precheck | None = None
 
     def advance(self, scan: Scan, second: int, *, last: bool = False) -> bool:
         """Move on to this many whole seconds of video, and say whether there is a new look in `latest`."""
         due = any(self._second < look_s <= second for look_s in _LOOKS_S)
-        self._second, self._scan, self._advice = second, scan, None
+        self._second, self._last, self._scan, self._advice = second, last, scan, None
         if looked := due or (last and scan.end_s > self.span_s[1] + 0.5):
             self._look(scan.between(scan.end_s - SPAN_S, math.inf))
         if reach_bpm(self.latest) <= _PROMISING_BPM:
@@ -60,12 +62,12 @@ class Course:
         (analysis, source, backend, intervals, signal), bundle = self._prepared, self._meter.bundle
         quality = assess(analysis, source, bundle.quality, by_part=False).quality
         qualities = [quality] * (len(signal.windows) + 1)
-        readings, self.span_s = (
-            bundle.read(signal, [quality.ml_qm] * len(qualities)),
-            (scan.start_s, scan.end_s),
-        )
+        readings = bundle.read(signal, [quality.ml_qm] * len(qualities))
+        self.span_s = (scan.start_s, scan.end_s)
         self.latest = intervals.measurement(backend.name, signal, readings, self.span_s, qualities)
-        self.doubt = readings[-1].doubt(intervals.calibration.score) if readings else math.inf
+        judged = (readings[-1].judged if readings else None) or {}
+        self.risk = (judged.get(intervals.calibration.score) or judged.get("normalised") or (0.0,))[0]
+        self._read_s = readings[-1].duration_s if readings else 0.0
 
     def in_full(self) -> Measurement:
         """The latest look with its issues and their times. If it gives up, what is wrong now comes first."""
@@ -87,6 +89,11 @@ class Course:
         if second == self._second:
             self._advice = check
         return check
+
+    @property
+    def haste(self) -> float:
+        """How many times the latest look's risk counts. It is 1 where there is nothing to wait for."""
+        return 1.0 if self._last or self.over else max(_AMPLE_S / max(self._read_s, 1), 1.0)
 
     @property
     def hopeless(self) -> bool:

@@ -14,12 +14,11 @@ from vqa.errors import DatasetError, ModelError, VideoError
 from vqa.measuring.looks import Course, by_second, reach_bpm
 from vqa.measuring.meter import Meter
 from vqa.model.bundle import Bundle, save_bundle
-from vqa.model.stopping import LOOK_LEVEL, LOOK_TOLERANCE_BPM, MOST_WRONG, Look, Replay, Stopping
+from vqa.model.stopping import FEWEST_STOPS, LOOK_LEVEL, LOOK_TOLERANCE_BPM, Look, Replay, Stopping
 from vqa.results import Measurement
 from vqa.scan import Scan
 from vqa.trials.cases import Case
 
-_FEWEST_RECORDINGS = round(1 / MOST_WRONG) - 1
 _NO_PULSE_BPM = 999.0  # the error of any rate that is read from a face without a pulse
 
 
@@ -37,7 +36,7 @@ def with_stopping(
 
     `backend` is needed only for one that cannot be found by that name.
     """
-    if len(cases) < _FEWEST_RECORDINGS:
+    if len(cases) < FEWEST_STOPS:
         return bundle
     with tempfile.TemporaryDirectory(prefix="vqa-") as scratch:
         save_bundle(bundle, model := Path(scratch, "model"), "")
@@ -67,24 +66,28 @@ def replay_case(
         return None
     if reference is None:
         return None
-    looks = [scored(look, reference) for look in replayed_looks(meter, scan)]
+    looks = [
+        (look := scored(course.latest, reference)) and look._replace(risk=course.risk, haste=course.haste)
+        for course in replayed(meter, scan)
+    ]
     if any(look and math.isnan(look.error_bpm) for look in looks):
         return None
     # Without a pulse there is no rate to cover. Such a recording counts only if the rule would stop on it.
     return [*looks, None] if reference.kind == "none" else looks
 
 
-def replayed_looks(meter: Meter, scan: Scan) -> Iterator[Measurement]:
-    """Every look that a live measurement of this scan would make, if it were never sure."""
+def replayed(meter: Meter, scan: Scan) -> Iterator[Course]:
+    """A live measurement of this scan that is never sure, each time that it could stop."""
     course, second = Course(meter), 0
     for second, so_far in by_second(scan):
         heartbeat()
-        if course.advance(so_far, second):
-            yield course.latest
+        if course.advance(so_far, second) or course.over:
+            yield course
         if course.over:
             return
-    if len(scan.frames) and course.advance(scan, second, last=True):
-        yield course.latest
+    if len(scan.frames):
+        course.advance(scan, second, last=True)
+        yield course
 
 
 def scored(look: Measurement, reference: Reference) -> Look | None:

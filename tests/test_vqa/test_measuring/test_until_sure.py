@@ -12,8 +12,8 @@ from vqa.measuring.looks import Course, widened
 from vqa.measuring.meter import Meter
 from vqa.model.bundle import load_bundle, save_bundle
 from vqa.model.stopping import Look, Replay, Stopping
-from vqa.results import Precheck
-from vqa.training.fit_stopping import replayed_looks, scored
+from vqa.rates.examiner import EXAMINER
+from vqa.training.fit_stopping import replayed, scored
 
 
 def model_with(folder, looks):
@@ -28,7 +28,7 @@ def model_with(folder, looks):
 @pytest.fixture(scope="module")
 def looks():
     meter = Meter()
-    return list(replayed_looks(meter, meter.scan(as_video(frames()))))
+    return [course.latest for course in replayed(meter, meter.scan(as_video(frames())))]
 
 
 def test_it_ends_at_the_look_that_its_calibration_replays_with_the_margin_added(tmp_path, looks):
@@ -50,6 +50,29 @@ def test_a_look_that_does_not_pass_the_gate_is_never_ok(tmp_path):
     assert final.status == "uncertain" and np.ptp(final.interval_bpm) > 18 and monitor.finished
 
 
+def test_an_early_look_must_be_surer_than_the_last(tmp_path, monkeypatch):
+    monitor = vqa.Monitor(stop="sure", model=model_with(tmp_path, [Look(True, 2.0, 0.0, 1.0)] * 60))
+    monkeypatch.setattr(Course, "risk", property(lambda _: 0.3, lambda *_: None), raising=False)
+    *running, final = monitor.follow(as_video(frames()[:170]))
+    assert (len(running), final.status) == (8, "ok")
+
+
+def test_looks_examine_each_window_once_and_read_what_a_measurement_reads(monkeypatch):
+    meter, starts_s = Meter(), []
+    scan = meter.scan(as_video(frames()))
+    later = scan.frames.copy()
+    later["time_s"] += 10
+    twice = {name: np.concatenate([values] * 2) for name, values in scan.extras.items()}
+    scan = replace(scan, frames=np.concatenate([scan.frames, later]), extras=twice)
+    whole, course, of_views = meter.measure(scan), Course(meter), EXAMINER.of_views
+    monkeypatch.setattr(EXAMINER, "of_views", lambda *given: starts_s.append(given[1]) or of_views(*given))
+    for second in (10, 16, 20):
+        course.advance(scan.between(0, second), second)
+    assert starts_s == pytest.approx([0, 5, 10])
+    for result in (course.latest, course.in_full()):
+        assert result.interval_bpm == pytest.approx(whole.interval_bpm, abs=0.5)
+
+
 def test_a_model_without_a_rule_measures_for_a_fixed_time_and_says_so(tmp_path, monkeypatch):
     monkeypatch.setattr("vqa.measuring.followers.FIXED_S", 8)
     monitor = vqa.Monitor(stop="sure", model=model_with(tmp_path, []))
@@ -63,10 +86,9 @@ def test_a_model_without_a_rule_measures_for_a_fixed_time_and_says_so(tmp_path, 
 def test_it_goes_on_while_more_video_helps(looks, monkeypatch, promising_until_s, ends_s):
     meter = Meter()
     scan, course = meter.scan(as_video(frames()[:2])), Course(meter)
-    monkeypatch.setattr(Course, "advice", Precheck("pass", None, ()))
     for second in range(1, 99):
         look = widened(looks[-1], 5 if second <= promising_until_s else 40)
-        monkeypatch.setattr(meter, "measure", lambda _, look=look, **__: look)
+        monkeypatch.setattr(course, "_look", lambda _, look=look: setattr(course, "latest", look))
         course.advance(scan, second)
         if course.over:
             break

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from vqa.model.stopping import Look, Replay, Stopping
+from vqa.model.stopping import Look, Replay, StopGate, Stopping
 
 LOOKS = 12
 
@@ -26,7 +26,7 @@ def unseen():
 
 
 def test_stopping_at_the_first_ok_look_breaks_the_promise(unseen):
-    stops = [look for replay in unseen if (look := replay.stop(5))]
+    stops = [look for replay in unseen if (look := replay.stop(StopGate(5)))]
     assert np.mean([look.miss_bpm == 0 for look in stops]) < 0.87
 
 
@@ -35,9 +35,9 @@ def test_the_calibrated_rule_covers_and_is_seldom_wrong(unseen, level):
     rng, held, wrong, stopped = np.random.default_rng(1), [], [], []
     for _ in range(12):
         rule = Stopping.of(made_up(rng, 200)).rule(level, 5.0)
-        assert rule.gate_bpm + rule.sure_margin_bpm <= 5 + 1e-9
+        assert rule.gate.reach_bpm + rule.sure_margin_bpm <= 5 + 1e-9
         for replay in unseen:
-            look = replay.stop(rule.gate_bpm)
+            look = replay.stop(rule.gate)
             stopped.append(look is not None)
             held.append(
                 look.miss_bpm <= rule.sure_margin_bpm
@@ -50,14 +50,37 @@ def test_the_calibrated_rule_covers_and_is_seldom_wrong(unseen, level):
     assert np.mean(wrong) < 0.025 and stopped.mean() > 0.5
 
 
+def test_stated_risks_keep_a_lucky_calibration_from_opening_the_gate():
+    """Wrong peaks are as narrow as right ones, and a reader knows roughly how likely they are."""
+    rng = np.random.default_rng(2)
+
+    def replays(count):
+        risks = np.minimum(rng.lognormal(np.log(0.04), 1, (count, 1)) / [1, 1.5, 2], 0.5)
+        errors_bpm = np.where(rng.random((count, 1)) < risks, 30.0, 1.0)
+        return [
+            Replay.of(
+                n, [Look(r < 0.12, 2, e - 1, e, r, h) for r, e, h in zip(*rows, (3, 2, 1), strict=True)]
+            )
+            for n, rows in enumerate(zip(risks.tolist(), errors_bpm.tolist(), strict=True))
+        ]
+
+    def share_wrong(gate):
+        return np.mean([look.error_bpm > 5 for replay in others if (look := replay.stop(gate))])
+
+    others = replays(6000)
+    rules = [rule for _ in range(12) if (rule := Stopping.of(replays(150)).rule(0.9, 5.0))]
+    assert len(rules) > 8 and share_wrong(StopGate(5)) > 0.033
+    assert max(share_wrong(rule.gate) for rule in rules) < 0.026
+
+
 def test_no_rule_is_offered_that_the_recordings_cannot_back():
     right, wrong = Look(True, 2.0, 0.0, 1.0), Look(True, 1.0, 29.0, 30.0)
 
     def rule(*looks, level=0.9, tolerance_bpm=5):
         return Stopping.of(Replay.of(n, [look]) for n, look in enumerate(looks)).rule(level, tolerance_bpm)
 
-    assert rule(*[right] * 49) == (5, 0, 0)
-    assert rule(*[right] * 49, tolerance_bpm=2.55).gate_bpm == 2.5
+    assert rule(*[right] * 49) == ((5, 0.5), 0, 0)
+    assert rule(*[right] * 49, tolerance_bpm=2.55).gate.reach_bpm == 2.5
     assert rule() is rule(*[right] * 48) is rule(*[right] * 60, wrong) is None
     assert rule(*[right] * 60, level=0.999) is rule(*[right] * 60, tolerance_bpm=1.9) is None
 

@@ -3,6 +3,7 @@ import pytest
 from tests.clips import RATE_BPM
 from vqa.datasets import read_dataset
 from vqa.model.bundle import load_bundle, save_bundle
+from vqa.model.stopping import StopGate
 from vqa.training.fit_stopping import with_stopping
 from vqa.trials.cases import Case
 
@@ -16,11 +17,11 @@ def test_recordings_are_replayed_against_their_references_and_stored(pulse_video
     cases, bundle = list(map(Case, read_dataset(tmp_path / "manifest.csv"))), load_bundle()
     name = bundle.default_backend
     assert with_stopping(bundle, name, cases) is bundle  # too few for any rule
-    monkeypatch.setattr("vqa.training.fit_stopping._FEWEST_RECORDINGS", 2)
+    monkeypatch.setattr("vqa.training.fit_stopping.FEWEST_STOPS", 2)
     save_bundle(with_stopping(bundle, name, cases, workers=1), tmp_path / "model", "")
     right, wrong = load_bundle(tmp_path / "model").calibrations[name].stopping.replays
-    assert (right.person, wrong.person) == (0, 1) and right.stop(5).error_bpm < 2
+    assert (right.person, wrong.person) == (0, 1) and right.stop(StopGate(5)).error_bpm < 2
     assert (
-        wrong.stop(5).error_bpm == pytest.approx(20, abs=2)
+        wrong.stop(StopGate(5)).error_bpm == pytest.approx(20, abs=2)
         and 14 < wrong.last.miss_bpm < wrong.last.error_bpm
     )
