@@ -1,6 +1,6 @@
 """Speed and memory against bare decoding and two peers, and the peers' accuracy, in one run. Linux only.
 
-    python -m benchmarks.speed [--peers PYTHON] [cost] [sizes] [accuracy]
+    python -m benchmarks.speed [--peers PYTHON] [cost] [sizes] [length] [accuracy]
 
 PYTHON belongs to an environment with vitallens, psutil and open-rppg; vitallens also needs ffmpeg on PATH.
 """
@@ -103,25 +103,36 @@ def cost(peers: str | None) -> None:
             for tool, it in found.items()
         ),
     )
-    # One long run averages over the machine's moods, so it is set against the mean of ten warm short ones.
-    long = run(sys.executable, "vqa", 1, *[clip] * 11, make_clip("720p", 30))
-    _, *short_s, long_s = (video["times_s"][0] for video in long["videos"])
     picture = next(iter(open_video(clip))).rgb()
     help_s = best_of(5, lambda: subprocess.run([_VQA, "--help"], capture_output=True, check=True))
     figures = {
-        "Time for a video ten times as long, as a ratio": long_s / np.mean(short_s),
-        "Memory for a video ten times as long, as a ratio": long["peak_mb"] / ours["peak_mb"],
         "Pre-check of one picture, warm, ms": 1000 * best_of(5, lambda: vqa.precheck(picture)),
         "`vqa --help`, s": help_s,
     }
+    _print_figures(figures)
+
+
+def length(peers: str | None) -> None:
+    # One long run averages over the machine's moods, so it is set against the mean of several warm short ones.
+    short = run(sys.executable, "vqa", 5, make_clip("720p"))
+    long = run(sys.executable, "vqa", 1, make_clip("720p", 1), make_clip("720p", 30))
+    short_s, long_s = np.mean(short["videos"][0]["times_s"][1:]), long["videos"][1]["times_s"][0]
+    figures = {
+        "Time for a video ten times as long, as a ratio": long_s / short_s,
+        "Memory for a video ten times as long, as a ratio": long["peak_mb"] / short["peak_mb"],
+    }
+    _print_figures(figures)
+
+
+def _print_figures(figures: dict[str, float]) -> None:
     print_markdown(("Figure", "Measured"), ((what, f"{value:.3g}") for what, value in figures.items()))
 
 
 def sizes(peers: str | None) -> None:
     rows = []
-    for size in ("480p", "1080p", "4K"):
+    for size, repeats in (("480p", 5), ("1080p", 2), ("4K", 2)):
         clip = make_clip(size)
-        bare, ours = (run(sys.executable, tool, 2, clip) for tool in ("decode", "vqa"))
+        bare, ours = (run(sys.executable, tool, repeats, clip) for tool in ("decode", "vqa"))
         rows.append(
             (
                 size,
@@ -172,7 +183,7 @@ def accuracy(peers: str | None) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (cost, sizes, accuracy)}
+    parts = {part.__name__: part for part in (cost, sizes, length, accuracy)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peers")
     parser.add_argument("parts", nargs="*")

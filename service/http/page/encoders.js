@@ -1,10 +1,11 @@
-// From canvases to the bytes of a video that can be read as it comes. Each encoder has `add` and `finish`.
+// From canvases to the bytes of a video that can be read as it comes.
+// Each encoder has `add`, and `finish`, which is told whether the frames that still wait are wanted.
 
 const BITS_PER_S = 800e3;
 // In the order in which they keep a pulse. A browser's H.264 will not spend its bits on changes so small.
 const CODECS = { VP90: "vp09.00.10.08", VP80: "vp8" };
 const RECORDER_FORMATS = ["video/webm;codecs=vp8", "video/mp4;codecs=avc1", "video/webm", "video/mp4"];
-const MOST_WAITING = 60; // frames; a slower encoder gets fewer of them
+const MOST_WAITING = 20; // frames; a slower encoder gets fewer of them, since each that waits delays the result
 const SLICE_MS = 200;
 
 /** `write` gets each Uint8Array or Blob in order, and `fail` an error of the encoder. */
@@ -52,9 +53,9 @@ function ivfEncoder(tag, config, write, fail) {
       frame.close();
       lastUs = timestamp;
     },
-    async finish() {
+    async finish(wanted) {
       if (encoder.state !== "configured") return;
-      await encoder.flush();
+      if (wanted) await encoder.flush();
       encoder.close();
     },
   };

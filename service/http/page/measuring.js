@@ -81,7 +81,7 @@ export function measure(video, head, line, signal, tick) {
         await pause(SEND_EVERY_S, running);
       }
     } finally {
-      await encoder.finish();
+      await encoder.finish(!line.final);
     }
     line.send(parts);
     line.end();

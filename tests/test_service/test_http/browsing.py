@@ -10,12 +10,17 @@ import threading
 from contextlib import contextmanager
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 from types import SimpleNamespace
 
 import av
 
 from tests.clips import frames
+from vqa.video.encode import Encoding
 
+FILM = Encoding(
+    "libvpx", options={"qmax": "4", "b": "20M", "deadline": "realtime", "cpu-used": "8", "g": "999"}
+)
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 _OFFLINE = """--disable-gpu --disable-quic --no-first-run --disable-background-networking
 --disable-component-update --disable-sync""".split()  # noqa: SIM905
@@ -48,6 +53,14 @@ def write_camera_file(path, pairs=None):
             frame = av.VideoFrame.from_ndarray(image[:height, :width].copy(), format="rgb24")
             file.write(b"FRAME\n" + frame.to_ndarray(format="yuv420p").tobytes())
     return path
+
+
+def write_example(site, service_url, root, more=""):
+    """The element's example, with a patient who runs it and reports. Its camera is the site's camera.webm."""
+    example = (root / "examples" / "embed.html").read_text().replace("http://127.0.0.1:8000", service_url)
+    (site.folder / "index.html").write_text(
+        example + more + Path(__file__).with_name("patient.html").read_text()
+    )
 
 
 @contextmanager

@@ -1,30 +1,20 @@
 """The example of the embeddable element, on another site and in Firefox."""
 
 import re
-from pathlib import Path
 
 import pytest
 
 from tests.clips import RATE_BPM, frames
-from tests.test_service.test_http.browsing import FIREFOX, firefox
+from tests.test_service.test_http.browsing import FILM, FIREFOX, firefox, write_example
 from tests.test_service.test_http.running import PATIENCE_S
-from vqa.video.encode import Encoding, write_video
-
-_FILM = Encoding(
-    "libvpx", options={"qmax": "4", "b": "20M", "deadline": "realtime", "cpu-used": "8", "g": "999"}
-)
-
-
-def write_site(site, service, root, pairs):
-    example = (root / "examples" / "embed.html").read_text().replace("http://127.0.0.1:8000", service.url)
-    (site.folder / "index.html").write_text(example + Path(__file__).with_name("patient.html").read_text())
-    write_video(site.folder / "camera.webm", pairs, encoding=_FILM, overwrite=True)
+from vqa.video.encode import write_video
 
 
 @pytest.mark.skipif(not FIREFOX, reason="no firefox on PATH")
 @pytest.mark.slow
 def test_the_example_measures_in_firefox_in_its_own_words(service, site, pytestconfig, tmp_path):
-    write_site(site, service, pytestconfig.rootpath, frames())
+    write_example(site, service.url, pytestconfig.rootpath)
+    write_video(site.folder / "camera.webm", frames(), encoding=FILM, overwrite=True)
     with firefox(tmp_path / "profile", site.origin):
         report = site.reports.get(timeout=2 * PATIENCE_S)
     assert "result" in report, report
