@@ -130,9 +130,11 @@ export class Flow {
   }
 
   #finish(result, fromCamera) {
-    // The person can do nothing about the model, or about this page's own compression.
-    const untold = ["fixed_duration", fromCamera && "compression"];
-    showResult(this.#view, { ...result, issues: result.issues.filter((issue) => !untold.includes(issue.code)) });
+    // The person can do nothing about the model, or about this page's own compression and length.
+    const isTold = (name) => !["fixed_duration", ...(fromCamera ? ["compression", "duration"] : [])].includes(name);
+    const issues = result.issues.filter((issue) => isTold(issue.code));
+    const factors = Object.fromEntries(Object.entries(result.quality?.factors ?? {}).filter(([name]) => isTold(name)));
+    showResult(this.#view, { ...result, issues, quality: result.quality && { ...result.quality, factors } });
     this.#tell("result", result);
   }
 

@@ -50,7 +50,7 @@ export const TEXTS = {
   "live.seconds": "{seconds} s",
   "live.seconds_left": "{seconds} s left",
   "live.searching": "Looking for your pulse…",
-  "live.range": "Not sure yet: perhaps {ranges}",
+  "live.range": "Not sure yet: {ranges}",
   "live.recording": "Recording. The result follows afterwards.",
   "range.one": "between {low} and {high}",
   "range.or": ", or else ",
@@ -85,7 +85,9 @@ export const TEXTS = {
   "issues.times": "At {times}",
   "issues.more_times": "At {times} and later",
   "issues.span": "{start}–{end} s",
-  // The service's own words for these two are for developers.
+  // The service's own words for these are for developers, or for people who can set up a recording.
+  "issue.low_frame_rate": "The video is choppy. It can help to add light and close other apps.",
+  "issue.too_short": "Your face must be in view for at least 6 seconds without a break.",
   "issue.unlike_calibration": "This recording is unlike those that the range was calibrated on, so the range may not hold.",
   "issue.generic_calibration": "The range was calibrated for other methods than the one in use, so it may not hold.",
 
