@@ -17,7 +17,7 @@ from vqa.datasets.timing import Timing, placed_reference
 from vqa.errors import DatasetError, ParameterError
 from vqa.files import write_csv
 from vqa.references.reference import Reference
-from vqa.references.reference_file import read_log
+from vqa.references.reference_file import read_log, read_with_breathing
 from vqa.tables import columns
 from vqa.tables.table import Table, read_table
 from vqa.video import Video, open_video
@@ -30,6 +30,7 @@ _TEXTS = {
     "path": columns.PATH,
     "subject": SUBJECT,
     "reference": ("reference", "reference_path", "reference_file", "ground_truth", "ppg_file", "ppg_path"),
+    "breathing_reference": ("breathing_reference",),
 }
 STREAM_COLUMNS = {name: f"{name}_path" for name in STREAMS}
 _NUMBERS = {
@@ -37,6 +38,7 @@ _NUMBERS = {
     "frame_rate_hz": ("frame_rate_hz", "frame_rate", "fps"),
     "reference_rate_hz": ("reference_rate_hz", "sample_rate_hz"),
     "reference_offset_s": ("reference_offset_s", "reference_offset_ms"),
+    "breathing_rate_per_min": ("breathing_rate_per_min",),
 }
 
 
@@ -52,7 +54,7 @@ def write_manifest(
     for row in written:
         if not row.get("path"):
             raise ParameterError(f"Every row of a manifest needs a path, but one has only {list(row)}.")
-        for name in ("path", "reference", *STREAM_COLUMNS.values()):
+        for name in ("path", "reference", "breathing_reference", *STREAM_COLUMNS.values()):
             if row.get(name):
                 text = PurePath(row[name]).as_posix()
                 # Reading takes these for padding, a spreadsheet's guard or a comment.
@@ -204,11 +206,15 @@ def _recording(
         reader, table = known._read_reference, known.listing.reference
         if known.layout == "folder":
             reader = partial(read_log, files[-1], given.get("reference_rate_hz"))
-    if reader and table:
-        reader = partial(placed_reference, reader, table, path, video, timing)
+    belt = places.locate(row["breathing_reference"]) if row.get("breathing_reference") else None
+    if (breathing := belt or given.get("breathing_rate_per_min")) is not None:
+        files += [belt] if belt else []
+        reader = partial(read_with_breathing, reader, breathing, given.get("reference_rate_hz"))
+    if reader and (timed := table or belt):
+        reader = partial(placed_reference, reader, timed, path, video, timing)
     subject = row.get("subject") or (known.subject if known else "")
     metadata = {**(known.metadata if known else {}), **labels}
     path, part = (known.path, known._part) if known else (path, "")
     files += [stream.path for stream in streams.values()]
-    listing = Listing(path / part, table, given, manifest, streams)
+    listing = Listing(path / part, table, given, manifest, streams, belt)
     return Recording("", subject, "manifest", path, video, reader, tuple(files), metadata, part, listing)

@@ -23,7 +23,7 @@ from vqa.datasets.timing import Timing
 from vqa.errors import DatasetError, ParameterError, VideoError
 from vqa.files import AnyPath, as_path
 from vqa.references.reference import Reference
-from vqa.references.reference_file import read_reference
+from vqa.references.reference_file import read_reference, read_with_breathing
 from vqa.tables import columns
 from vqa.tables.table import Table, read_table
 from vqa.video import open_video
@@ -258,7 +258,17 @@ def _from_arrays(index: int, row: Row) -> Recording:
     name = _text(row.get("id")) or f"row {index} {stand_in.name[-6:]}"
     path, side_files = (source, (stand_in,)) if isinstance(source, Path) else (stand_in, ())
     subject = next((key for key in row if columns.key(key) in map(columns.key, SUBJECT)), "subject")
-    taken = {"id", "video", "path", "pulse", "reference", "reference_bpm", subject, *_TIMING}
+    taken = {
+        "id",
+        "video",
+        "path",
+        "pulse",
+        "reference",
+        "reference_bpm",
+        "breathing_rate_per_min",
+        subject,
+        *_TIMING,
+    }
     labels = {key: _text(value) for key, value in row.items() if key not in taken and not _is_list(value)}
     reader = partial(replace, reference) if reference else None
     person = _text(row.get(subject)) or name
@@ -266,6 +276,13 @@ def _from_arrays(index: int, row: Row) -> Recording:
 
 
 def _reference(row: Row, own_times_s: Array | None) -> Reference | None:
+    heart, rate_per_min = _heart_reference(row, own_times_s), row.get("breathing_rate_per_min")
+    if rate_per_min is None:
+        return heart
+    return read_with_breathing((lambda: heart) if heart else None, float(rate_per_min), None)
+
+
+def _heart_reference(row: Row, own_times_s: Array | None) -> Reference | None:
     """`reference` is a contact PPG and `reference_bpm` a rate. As arrays, they may share the recording's times."""
     given = next((row[key] for key in ("reference", "reference_bpm") if row.get(key) is not None), None)
     if given is None or isinstance(given, Reference):

@@ -31,6 +31,7 @@ class Listing:
     numbers: Mapping[str, float] = field(default_factory=dict)
     manifest: Path | None = None  # None where no manifest lists the recording
     streams: Mapping[str, Stream] = field(default_factory=dict)
+    breathing_reference: Path | None = None
 
 
 @dataclass(frozen=True)

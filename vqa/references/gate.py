@@ -72,6 +72,8 @@ def judge(
     pulse        the times and values of the video's pulse, which check the reference's clock
     measurement  the video's reading, which only a reference without a waveform needs
     """
+    if reference.is_only_breathing:
+        return Verdict(math.nan, None, ())
     rate_bpm = reference.rate_bpm(*(span_s or (0, duration_s)))
     alignment = estimate_alignment(reference, *pulse) if pulse else None
     is_placed = offset_stated or reference.placement.is_known

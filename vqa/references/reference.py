@@ -12,6 +12,7 @@ from vqa.arrays import Array
 from vqa.errors import ParameterError, check_option
 from vqa.references import sampling
 from vqa.references.beats import Beats, find_beats
+from vqa.references.breathing import BreathingReference
 from vqa.tables.moments import Moment
 from vqa.tables.times import spread
 
@@ -52,6 +53,7 @@ class Reference:
     beat_times_s: Array | None = None
     start: Moment | None = None  # what the sensor's wall clock showed at 0 s
     placement: Placement = field(default_factory=Placement)
+    breathing: BreathingReference | None = None
 
     @classmethod
     def from_waveform(
@@ -85,6 +87,15 @@ class Reference:
         """For footage known to hold no pulse, such as a photograph."""
         return cls("none")
 
+    @classmethod
+    def of_breathing(cls, breathing: BreathingReference) -> "Reference":
+        """For a recording whose heart was not measured."""
+        return replace(cls.from_rate(None, math.nan), breathing=breathing)
+
+    @property
+    def is_only_breathing(self) -> bool:
+        return bool(self.breathing and self.kind == "rate" and not len(self._readings[0]))
+
     @property
     def span_s(self) -> tuple[float, float] | None:
         """The first and the last time; None for a reference that holds at all times."""
@@ -100,6 +111,17 @@ class Reference:
         if self.beat_times_s is not None:
             return _counted_bpm(self.beat_times_s, start_s, end_s)
         return self._beats.rate_bpm(start_s, end_s)
+
+    def intervals_s(self, start_s: float, end_s: float) -> Array:
+        """From each beat of a span to the next, NaN for a doubtful one. Empty unless the beats cover the span."""
+        if self.kind in ("none", "rate") or math.isnan(self.rate_bpm(start_s, end_s)):
+            return np.empty(0)
+        if self.beat_times_s is None:
+            beats_s, sound = self._beats.times_s, self._beats.sound
+        else:
+            beats_s, sound = self.beat_times_s, np.diff(self.beat_times_s) <= LONGEST_INTERVAL_S
+        within = (beats_s[:-1] >= start_s) & (beats_s[1:] <= end_s)
+        return np.where(sound, np.diff(beats_s), np.nan)[within]
 
     def sensor_rate_bpm(self, start_s: float, end_s: float) -> float:
         """The mean of the sensor's own rate, without impossible values. NaN where it gave none."""
@@ -129,7 +151,10 @@ class Reference:
         """With `offset_s` added to every time."""
         beats_s = None if self.beat_times_s is None else self.beat_times_s + offset_s
         start = self.start and self.start.later(-offset_s)
-        return replace(self, times_s=self.times_s + offset_s, beat_times_s=beats_s, start=start)
+        breathing = self.breathing and self.breathing.moved(lambda times_s: times_s + offset_s)
+        return replace(
+            self, times_s=self.times_s + offset_s, beat_times_s=beats_s, start=start, breathing=breathing
+        )
 
     def between(self, start_s: float, end_s: float) -> "Reference":
         """The part within a span, and one more sample or beat at each end."""
@@ -151,11 +176,12 @@ class Reference:
         old_s = _per_time(source_times_s, new_s, "source times")
         if not ((np.diff(old_s) >= 0).all() and old_s[-1] > old_s[0]):
             raise ParameterError("Source times must rise: a reference cannot follow a video that runs back.")
-        if self.kind == "none":
-            return self
         # A repeated frame shows nothing new.
         old_s, first = np.unique(old_s, return_index=True)
         frames_s, new_s = new_s, new_s[first]
+        breathing = self.breathing and self.breathing.moved(lambda at_s: _mapped(at_s, old_s, new_s))
+        if self.kind == "none":
+            return replace(self, breathing=breathing)
 
         def speed(at_s: Array) -> Array:
             return _mapped(at_s + 0.5, new_s, old_s) - _mapped(at_s - 0.5, new_s, old_s)
@@ -167,7 +193,7 @@ class Reference:
                 rates_bpm = np.full(len(at_s), self.sensor_rate_bpm(0, 1))
             else:
                 rates_bpm = sampling.sample(known_s, known_bpm, at_s, longest_pause_s(step_s))
-            return Reference.from_rate(frames_s, rates_bpm * speed(frames_s))
+            return replace(Reference.from_rate(frames_s, rates_bpm * speed(frames_s)), breathing=breathing)
         kept = _around(self.times_s, old_s)
         moved_s = _mapped(self.times_s[kept], old_s, new_s)
         beats_s = self.beat_times_s
@@ -177,6 +203,7 @@ class Reference:
             None if self.values is None else self.values[kept],
             None if self.sensor_rates_bpm is None else self.sensor_rates_bpm[kept] * speed(moved_s),
             None if beats_s is None else _mapped(beats_s[_around(beats_s, old_s)], old_s, new_s),
+            breathing=breathing,
         )
 
     @cached_property

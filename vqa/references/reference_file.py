@@ -1,6 +1,7 @@
 """Reading a reference from a table or a device's export, and writing one as CSV."""
 
 import os
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from itertools import zip_longest
@@ -11,6 +12,8 @@ import numpy as np
 from vqa.arrays import Array
 from vqa.errors import DatasetError, ParameterError
 from vqa.files import write_csv
+from vqa.references.breathing import BreathingReference
+from vqa.references.breathing_file import find_breathing, read_breathing
 from vqa.references.intervals import beat_times_s
 from vqa.references.reference import LONGEST_RECORDING_S, Reference
 from vqa.references.row_times import NoTimesError, row_times, time_column
@@ -45,9 +48,32 @@ def write_reference(path: str | os.PathLike[str], reference: Reference, overwrit
         "beat_time_s": reference.beat_times_s,
         "no_pulse": np.array([1]) if reference.kind == "none" else None,
     }
+    if reference.is_only_breathing:
+        content = dict.fromkeys(content)
+    if breathing := reference.breathing:
+        content |= _breathing_columns(breathing, content["time_s"])
+        if reference.kind == "rate" and reference.span_s is None and content["heart_rate_bpm"] is not None:
+            # A lone rate holds at all times, so also at the breath's.
+            content["heart_rate_bpm"] = np.resize(content["heart_rate_bpm"], max(len(breathing.times_s), 1))
     present = {name: values.tolist() for name, values in content.items() if values is not None}
     rows = (dict(zip(present, row, strict=True)) for row in zip_longest(*present.values()))
     write_csv(Path(path), list(present), rows, overwrite=overwrite)
+
+
+def _breathing_columns(breathing: BreathingReference, times_s: Array | None) -> dict[str, Array | None]:
+    """At the heart's times, if it has any, since the table has one column of them."""
+    own_s, found = (
+        breathing.times_s,
+        {"breathing": breathing.belt, "breathing_rate_per_min": breathing.rates_per_min},
+    )
+    if len(own_s) > 1 and (times_s is None or len(times_s) < 2):
+        found["time_s"] = own_s
+    elif len(own_s) > 1 and times_s is not None:
+        found = {
+            name: values if values is None else np.interp(times_s, own_s, values, np.nan, np.nan)
+            for name, values in found.items()
+        }
+    return found | {"breath_time_s": breathing.breath_times_s}
 
 
 def read_reference(path: str | os.PathLike[str], sample_rate_hz: float | None = None) -> Reference:
@@ -64,9 +90,21 @@ def read_log(path: Path, sample_rate_hz: float | None = None) -> Reference:
             return read_ground_truth(path)
         # Values that are far too large end as gaps or in a refusal.
         with np.errstate(over="ignore", invalid="ignore"):
-            return _best(filled_tables(path), sample_rate_hz)
+            return _with_breathing(filled_tables(path), sample_rate_hz)
     except ParameterError as error:
         raise DatasetError(f"{str(path)!r}: {error}") from None
+
+
+def read_with_breathing(
+    read_heart: Callable[[], Reference] | None, breathing: Path | float, sample_rate_hz: float | None
+) -> Reference:
+    """With one breathing rate for all times, or with a file that starts when the heart's reference does."""
+    heart = read_heart() if read_heart else None
+    if isinstance(breathing, Path):
+        found = read_breathing(breathing, sample_rate_hz, heart.start if heart else None)
+    else:
+        found = BreathingReference.steady(breathing)
+    return replace(heart, breathing=found) if heart else Reference.of_breathing(found)
 
 
 def check_length(reference: Reference, path: Path) -> Reference:
@@ -77,6 +115,16 @@ def check_length(reference: Reference, path: Path) -> Reference:
             " which part has the video. Give the video's start_time in a manifest."
         )
     return reference
+
+
+def _with_breathing(tables: list[Table], sample_rate_hz: float | None) -> Reference:
+    try:
+        heart = _best(tables, sample_rate_hz)
+    except NoReferenceError:
+        if (breathing := find_breathing(tables[:200], sample_rate_hz)) is None:
+            raise
+        return Reference.of_breathing(breathing)
+    return replace(heart, breathing=find_breathing(tables[:200], sample_rate_hz, heart.start))
 
 
 def _best(tables: list[Table], sample_rate_hz: float | None) -> Reference:
@@ -131,8 +179,8 @@ def _reference(table: Table, signals: Signals, sample_rate_hz: float | None) -> 
     if intervals:
         return _from_intervals(table, intervals)
     read = [*([table.numbers(wave)] if wave else []), *([_rates_bpm(table, rate)] if rate else [])]
-    if wave is None and len(table) == 1:
-        return Reference.from_rate(None, read[0])
+    if wave is None and (len(table) == 1 or (table.find(*columns.BREATHS) and np.isnan(read[0][1:]).all())):
+        return Reference.from_rate(None, read[0][0])
     times_s, start = row_times(
         table, sample_rate_hz, read, times.WAVEFORM_STEPS_S if wave else times.RATE_STEPS_S
     )

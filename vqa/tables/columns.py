@@ -38,6 +38,15 @@ INTERVALS = (
     *("rr_interval", "rr_intervals", "rr_intervall", "rr", "rri", "ibi", "inter_beat_interval"),
     *("pp_interval", "ppi", "nn_interval", "nn", "intervalo_rr", "intervalle_rr", "intervallo_rr"),
 )
+BELT = (
+    *("breathing", "respiration", "resp", "rsp", "belt", "breathing_belt", "respiration_belt", "resp_belt"),
+    *("resp_volts", "breath", "d_br", "thorax", "thor", "resp_thorax", "resp_chest", "pzt"),
+)
+BREATHING_RATE = (
+    *("breathing_rate_per_min", "breathing_rate", "respiration_rate", "respiratory_rate", "resp_rate"),
+    *("rsp_rate", "breath_rate", "breaths_per_min", "breaths_per_minute", "brpm"),
+)
+BREATHS = ("breath_time_s", "breath_times_s")
 
 SECONDS_PER_UNIT = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
@@ -87,7 +96,21 @@ def colours(names: list[str]) -> list[str] | None:
 
 _KNOWN = {
     key(name)
-    for name in (*PATH, *TIME, *PPG, *ECG, *RATE, *BEATS, *INTERVALS, "pulse", "subject", "reference")
+    for name in (
+        *PATH,
+        *TIME,
+        *PPG,
+        *ECG,
+        *RATE,
+        *BEATS,
+        *INTERVALS,
+        *BELT,
+        *BREATHING_RATE,
+        *BREATHS,
+        "pulse",
+        "subject",
+        "reference",
+    )
 }
 
 

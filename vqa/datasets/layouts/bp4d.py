@@ -5,6 +5,7 @@ import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -13,12 +14,15 @@ import numpy as np
 from vqa.datasets.folder import Folder
 from vqa.datasets.layouts.pictures import list_names, numbered_times_s, picture_video
 from vqa.datasets.recording import Recording
+from vqa.errors import DatasetError
+from vqa.references.breathing import BreathingReference
 from vqa.references.reference import Reference
 from vqa.references.waveform_file import read_waveform
 from vqa.video import Video
 
 _FRAME_RATE_HZ, _SENSOR_HZ = 25.0, 1000.0
 _PRESSURE, _RATE = "BP_mmHg.txt", "Pulse Rate_BPM.txt"
+_BELT, _BREATHING_RATE = "Resp_Volts.txt", "Respiration Rate_BPM.txt"
 _SUBJECT, _TASK, _JPEG = r"[FM]\d{3}", r"T\d+", r"\.jpe?g"
 _TREE = re.compile("phy|subjects|2d", re.IGNORECASE)
 
@@ -96,8 +100,10 @@ def _recording(
     layout: str, path: Path, subject: str, task: str, signals: Folder, part: str = ""
 ) -> Recording:
     files = (signals.expect(_PRESSURE), signals.expect(_RATE))
-    video, reference = partial(_open, path, part), partial(_read_reference, *files)
-    return Recording("", subject, layout, path, video, reference, files, {"task": task}, part)
+    breathing = signals.find(_BELT) or signals.find(_BREATHING_RATE)
+    video, reference = partial(_open, path, part), partial(_read_reference, *files, breathing)
+    side_files = (*files, breathing) if breathing else files
+    return Recording("", subject, layout, path, video, reference, side_files, {"task": task}, part)
 
 
 def _open(source: Path, task: str) -> Video:
@@ -105,7 +111,17 @@ def _open(source: Path, task: str) -> Video:
     return picture_video(source, names, numbered_times_s(names, _FRAME_RATE_HZ))
 
 
-def _read_reference(pressure: Path, rate: Path) -> Reference:
+def _read_reference(pressure: Path, rate: Path, breathing: Path | None) -> Reference:
+    reference = _read_heart(pressure, rate)
+    with suppress(DatasetError):  # a damaged belt must not cost the heart's reference
+        if breathing:
+            times_s, values = read_waveform(breathing, sample_rate_hz=_SENSOR_HZ)
+            belt, rates = (values, None) if breathing.name.lower() == _BELT.lower() else (None, values)
+            return replace(reference, breathing=BreathingReference(times_s, belt, rates))
+    return reference
+
+
+def _read_heart(pressure: Path, rate: Path) -> Reference:
     rates = read_waveform(rate, sample_rate_hz=_SENSOR_HZ) if rate.exists() else None
     if rates and not pressure.exists():
         return Reference.from_rate(*rates)

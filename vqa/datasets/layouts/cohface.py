@@ -1,6 +1,7 @@
 """COHFACE: `<subject>/<session>/data.avi` with `data.hdf5`."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from vqa.datasets.folder import Folder
 from vqa.datasets.recording import Recording
+from vqa.references.breathing import BreathingReference
 from vqa.references.reference import Reference
 from vqa.video import open_video
 
@@ -30,7 +32,9 @@ def _read_reference(path: Path) -> Reference:
     with h5py.File(path, "r") as file:
         ppg = np.ravel(file["pulse"])
         times_s = np.ravel(file["time"]) if "time" in file else np.empty(0)
+        belt = np.ravel(file["respiration"]) if "respiration" in file else np.empty(0)
     # The time dataset is not documented, so it counts only where it reads as seconds from the start.
     if len(times_s) != len(ppg) or not (1e-3 < np.median(np.diff(times_s)) < 0.1 and abs(times_s[0]) < 60):
         times_s = np.arange(len(ppg)) / _SENSOR_HZ
-    return Reference.from_waveform(times_s, ppg)
+    reference = Reference.from_waveform(times_s, ppg)
+    return replace(reference, breathing=BreathingReference.of_belt(belt, times_s[0], times_s[-1]))

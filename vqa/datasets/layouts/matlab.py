@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import numpy as np
 from vqa.arrays import Array
 from vqa.datasets.folder import Folder
 from vqa.datasets.recording import Recording
+from vqa.references.breathing import BreathingReference
 from vqa.references.reference import Reference
 from vqa.video import Video
 
@@ -109,7 +111,8 @@ def _read_scamps_reference(path: Path) -> Reference:
     import h5py
 
     with h5py.File(path, "r") as file:
-        return _per_frame(file["d_ppg"][()])
+        reference, belt = _per_frame(file["d_ppg"][()]), file["d_br"][()] if "d_br" in file else np.empty(0)
+    return replace(reference, breathing=BreathingReference.of_belt(belt, 0, reference.times_s[-1]))
 
 
 def _per_frame(ppg: Array) -> Reference:
