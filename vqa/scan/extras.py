@@ -11,6 +11,7 @@ from vqa.face.geometry import mapped, scale_of
 from vqa.face.tracker import Sighting
 from vqa.scan.particles import PipsThumbnails, PipsTracks
 from vqa.scan.points import Tracks
+from vqa.scan.shoulders import Shoulders
 from vqa.scan.streams import StreamThumbnails
 from vqa.scan.thumbnails import THUMBNAIL_PX as THUMBNAIL_PX
 from vqa.scan.thumbnails import THUMBNAIL_SCALE as THUMBNAIL_SCALE
@@ -22,6 +23,7 @@ from vqa.video.streams import STREAMS
 
 CROPS, THUMBNAILS, TILES, TRACKS = "crops", "thumbnails", "tiles", "tracks"
 PIPS_THUMBNAILS, PIPS_TRACKS = "pips_thumbnails", "pips_tracks"
+SHOULDERS = "shoulders"  # for the breathing rate
 _HELD = "held_"
 
 
@@ -44,6 +46,7 @@ def make_recorder(extra: str) -> Recorder:
         return StreamThumbnails(extra)
     makers: dict[str, type[Recorder]] = {
         CROPS: _Crops,
+        SHOULDERS: Shoulders,
         THUMBNAILS: Thumbnails,
         TILES: Tiles,
         TRACKS: Tracks,

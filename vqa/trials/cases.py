@@ -17,14 +17,14 @@ from vqa.datasets import Recording, Reference
 from vqa.errors import VideoError
 from vqa.files import atomic_path
 from vqa.scan import Scan, scan_video
-from vqa.scan.extras import PIPS_THUMBNAILS, PIPS_TRACKS, THUMBNAILS, TILES, TRACKS
+from vqa.scan.extras import PIPS_THUMBNAILS, PIPS_TRACKS, SHOULDERS, THUMBNAILS, TILES, TRACKS
 from vqa.trials.degraded import DegradedVideo, degrade_video
 from vqa.video.streams import STREAMS
 
 # Raise this when a scan of the same video would differ, so that cached ones are made again.
 SCAN_VERSION = 3
 # Larger pictures of a face are never stored.
-_CACHED_EXTRAS = {PIPS_THUMBNAILS, PIPS_TRACKS, *STREAMS, THUMBNAILS, TILES, TRACKS}
+_CACHED_EXTRAS = {PIPS_THUMBNAILS, PIPS_TRACKS, SHOULDERS, *STREAMS, THUMBNAILS, TILES, TRACKS}
 
 
 @dataclass(frozen=True)

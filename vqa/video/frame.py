@@ -36,6 +36,12 @@ class Frame:
         """Every `step`-th pixel, as a cheap look at the whole scene. `step` must be even."""
         return np.ascontiguousarray(self._image[::step, ::step])
 
+    def grey(self, box: Box, step: int) -> Array:
+        """Every `step`-th pixel in `box`, in luma or in green, whichever needs no conversion."""
+        left, top, right, bottom = box
+        pixels = self._image[top:bottom:step, left:right:step]
+        return np.ascontiguousarray(pixels if pixels.ndim == 2 else pixels[..., 1])
+
     def turned(self, quarters: int) -> "Frame":
         """Rotated anticlockwise."""
         return Frame(self.time_s, np.rot90(self._image, quarters))
