@@ -17,10 +17,11 @@ from vqa.face.mesh import search_meshes
 from vqa.files import write_json
 from vqa.simulating.folder import FORMAT_VERSION
 from vqa.simulating.sources import Picture
+from vqa.simulation.breath import Breath
 from vqa.simulation.clip import Clip
 from vqa.simulation.heart import Donor
 from vqa.simulation.infrared import InfraredClip, in_infrared, stream_columns
-from vqa.simulation.life import add_life
+from vqa.simulation.life import add_breathing, add_life
 from vqa.simulation.puppet import Portrait, cheek_lightness, read_portrait, sample_portrait
 from vqa.simulation.scene import Scene, draw_scene
 from vqa.video import Frame
@@ -56,7 +57,12 @@ def read_people(pictures: Mapping[str, Picture]) -> list[Person]:
 
 
 def clip_jobs(
-    people: Sequence[Person], clips: int, settings: Mapping[str, Any], donors: Sequence[Donor], output: Path
+    people: Sequence[Person],
+    clips: int,
+    settings: Mapping[str, Any],
+    donors: Sequence[Donor],
+    belts: Sequence[Breath],
+    output: Path,
 ) -> list[Job]:
     """The arguments of `write_clip`. `settings` are the folder's, whose version decides how scenes are drawn."""
     jobs = []
@@ -69,7 +75,9 @@ def clip_jobs(
             row = {"subject": person.name, "split": _SPLITS[rank % len(_SPLITS)], "source": "simulated"}
             if settings["format_version"] > 1:
                 row["darkened"] = "yes" if scene.melanin else "no"
-            jobs.append((number, (f"{person.name}/{number:03d}", person.picture, scene, donors, output, row)))
+            jobs.append(
+                (number, (f"{person.name}/{number:03d}", person.picture, scene, donors, belts, output, row))
+            )
     jobs.sort(key=lambda job: job[0])  # so that a run that is cut short has every person
     return [job for _, job in jobs]
 
@@ -97,18 +105,25 @@ def _draw(rng: np.random.Generator, settings: Mapping[str, Any], person: Person,
     wanted = lightness if tone == "light" else min(rng.uniform(*TONES[tone]), lightness)
     if version > 1:
         scene = replace(add_life(rng, scene, conditions), own_background=not person.plain_backdrop)
+        scene = add_breathing(rng, scene, conditions)
         wanted = lightness if lightness <= TONES["dark"][1] else wanted  # skin that is dark stays as it is
     scene = in_infrared(scene) if settings.get("infrared") else scene
     return replace(scene, melanin=float(np.log(lightness / wanted) / 0.8))
 
 
 def write_clip(
-    name: str, portrait: Picture, scene: Scene, donors: Sequence[Donor], output: Path, row: dict[str, Any]
+    name: str,
+    portrait: Picture,
+    scene: Scene,
+    donors: Sequence[Donor],
+    belts: Sequence[Breath],
+    output: Path,
+    row: dict[str, Any],
 ) -> Rows:
     label = output / f"{name}.json"  # written last, so it marks a finished clip
     if not (label.is_file() and (output / f"{name}.mkv").is_file()):
         heartbeat(extra_s=10 * scene.duration_s)
-        clip = (InfraredClip if scene.infrared else Clip)(_portrait(portrait), scene, donors)
+        clip = (InfraredClip if scene.infrared else Clip)(_portrait(portrait), scene, donors, belts)
         clip.write(output / f"{name}.mkv", overwrite=True)
         write_reference(output / f"{name}.csv", clip.reference(), overwrite=True)
         described = {

@@ -17,6 +17,7 @@ from vqa.simulating.animated import clip_jobs, read_people, write_clip
 from vqa.simulating.folder import FORMAT_VERSION, claim
 from vqa.simulating.planted import checked_copies, plant_video
 from vqa.simulating.sources import Sources, read_sources
+from vqa.simulation.breath import read_belts
 from vqa.simulation.heart import read_donors
 from vqa.simulation.scene import CONDITIONS
 
@@ -89,6 +90,7 @@ def simulate(
     conditions: str = "mixed",
     duration_s: float | None = None,
     finger_ppg: AnyPath | None = None,
+    belts: AnyPath | Sequence[AnyPath] | None = None,
     amplitude_pct: float | Sequence[float] | None = None,
     codec: str | None = None,
     crf: float | None = None,
@@ -107,6 +109,7 @@ def simulate(
     clips          recordings per portrait, twice that for a dark one; or per video and amplitude
     duration_s     of each recording; by default 10 to 40 s, or a video's first 20 s
     finger_ppg     real beat shapes and rhythms, in the Welltory PPG layout
+    belts          for portraits: real breaths, in tables of a breathing belt or folders of them
     amplitude_pct  for videos: the pulse's size in the face's mean green, 0 for none; by default 0.15, 0.3, 0.5
     codec, crf     for videos: by default H.264, at a CRF from 14 to 20
     infrared       for portraits: film with a near-infrared depth camera, which adds a dot and a depth stream
@@ -130,6 +133,11 @@ def simulate(
     }
     if videos and infrared:
         raise ParameterError("A video cannot be filmed again in infrared. Use portraits.")
+    paths = belts if isinstance(belts, list | tuple) else [belts] if belts else []
+    if breaths := read_belts([as_path(path, "belt") for path in paths]):
+        settings["belts"] = sorted(len(belt.peaks_s) for belt in breaths)
+    if videos and breaths:
+        raise ParameterError("The people in videos breathe by themselves. Leave the belts out.")
     if videos:
         copies = checked_copies(clips, conditions, amplitude_pct, duration_s, codec, crf, seed, donors)
         settings = {"videos": sorted(videos), **settings, "codec": copies.codec, "crf": copies.crf}
@@ -144,7 +152,7 @@ def simulate(
         if videos:
             jobs = [(name, recording, copies, output) for name, recording in videos.items()]
         else:
-            jobs = clip_jobs(people, clips, settings, donors, output)
+            jobs = clip_jobs(people, clips, settings, donors, breaths, output)
         write: Callable[..., Rows | str] = plant_video if videos else write_clip
         made = list(run_jobs(write, jobs, workers=runner, progress=progress, if_lost=_skip))
     rows = sorted(

@@ -1,15 +1,16 @@
 """How the puppet moves. Each movement is a fixed field times a signal in time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
 
 from vqa.arrays import Array
 from vqa.face.mesh import EYES, OVAL
+from vqa.simulation.body import Body
 from vqa.simulation.heart import Heart
 from vqa.simulation.muscles import SITES, tensions
-from vqa.simulation.puppet import COARSE_PX, Puppet
+from vqa.simulation.puppet import COARSE_PX, Puppet, coarse
 from vqa.simulation.scene import Scene
 from vqa.simulation.wander import bumps, holds, log_uniform, rhythm, wander
 
@@ -30,6 +31,11 @@ class Pose:
     jaw: Array
     blink: Array
     tensions: Array  # times x `SITES`
+    body: Body | None = None
+
+    def on(self, body: Body) -> "Pose":
+        x, y, pitch = self.x + body.head_x, self.y + body.head_y, self.pitch + body.head_pitch
+        return replace(self, x=x, y=y, pitch=pitch, zoom=self.zoom + body.head_zoom, body=body)
 
 
 def act(scene: Scene, heart: Heart, times_s: Array, rng: np.random.Generator) -> Pose:
@@ -54,7 +60,8 @@ def act(scene: Scene, heart: Heart, times_s: Array, rng: np.random.Generator) ->
     if not scene.alive:
         still = np.zeros_like(times_s)
         return Pose(x, y, roll, zoom, yaw, pitch, still, still, np.zeros((len(times_s), len(SITES))))
-    y += log_uniform(rng, 0.001, 0.006) * rhythm(rng, times_s, rng.uniform(0.17, 0.4), 0.1)
+    bob = log_uniform(rng, 0.001, 0.006) * rhythm(rng, times_s, rng.uniform(0.17, 0.4), 0.1)
+    y += 0 if scene.breaths_per_min else bob
     if scene.pulse_strength:
         # Each beat throws the head up by a fraction of a millimetre.
         phase = 2 * np.pi * heart.phase(times_s) + rng.uniform(0, 7)
@@ -126,6 +133,19 @@ def _moves(puppet: Puppet, scene: Scene, pose: Pose, times_s: Array, rng: np.ran
         (pose.jaw, zero, 0.06 * jaw),
         (pose.blink, zero, 0.045 * lids),
     ]
+    if body := pose.body:
+        # The room beside an outline has to move with it, or the outline would not.
+        person = np.minimum(2 * cv2.blur(coarse(puppet.silhouette), (5, 5)), 1)
+        trunk = person * np.clip(4 * (down - 0.5), 0, 1) * (1 - head)
+        right, room = np.clip(0.5 + across / 2, 0, 1), (1 - person) * (1 - head)
+        fields += [
+            (body.x, trunk, zero),
+            (body.left_y, zero, trunk * (1 - right)),
+            (body.right_y, zero, trunk * right),
+            (body.camera_y, zero, one),
+            (body.parallax * shake_x, room, zero),
+            (body.parallax * (shake_y + body.camera_y), zero, room),
+        ]
     for tension, (muscle, site) in zip(pose.tensions.T, SITES, strict=True):
         reach, outward = puppet.blob(points[site], *muscle.reach), np.sign(points[site, 0] - points[1, 0])
         fields.append((tension, outward * muscle.pull[0] * reach, muscle.pull[1] * reach))

@@ -20,6 +20,8 @@ def demo_clip(heart_rate_bpm: float, *, photograph: bool = False) -> Clip:
         alive=not photograph,
         exposure=0.85,
         face_width_px=160,
+        breaths_per_min=14,
+        room_below=0.5,
         codec="h264",
         crf=14,
     )

@@ -1,4 +1,4 @@
-"""Beards and glasses, drawn onto a portrait. Each function returns how much of each pixel it covers."""
+"""Beards, glasses and shirts, drawn onto a portrait. Each function returns how much of each pixel it covers."""
 
 import cv2
 import numpy as np
@@ -42,4 +42,15 @@ def add_glasses(image: Array, points: Array, width_px: float, rng: np.random.Gen
     cv2.polylines(drawn, [np.rint(line).astype("i4") for line in lines], False, 255, thickness, cv2.LINE_AA)
     cover = cv2.GaussianBlur(drawn.astype("f4") / 255, (0, 0), 0.6)
     image += cover[..., None] * (rng.choice([15, 40, 150]) * np.exp(rng.normal(0, 0.15, 3)) - image)
+    return cover
+
+
+def add_shirt(image: Array, where: Array, centre: Array, width_px: float, rng: np.random.Generator) -> Array:
+    """Light or dark, and plain, creased, patterned or striped. `centre` is the face's."""
+    down, across = (np.indices(where.shape, "f4") - centre[::-1, None, None]) / width_px
+    cover = where * np.clip(20 * (down - 0.55 - 0.5 * np.exp(-((across / 0.45) ** 4))), 0, 1)
+    cloth = rng.choice([0.01, 0.06, 0.25]) * smooth_field(rng, where.shape, rng.uniform(0.03, 0.3) * width_px)
+    cloth += rng.choice([0, 0, 0, 0.4]) * np.sin(rng.uniform(15, 70) * rng.choice([down, across]))
+    colour = rng.choice([18, 45, 100, 190]) * np.exp(rng.normal(0, 0.25, 3))
+    image += cover[..., None] * (colour * np.exp(cloth)[..., None] - image)
     return cover

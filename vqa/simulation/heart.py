@@ -31,15 +31,24 @@ class Heart:
     beat_times_s: Array
     strengths: Array
     harmonics: Array
+    baselines: Array | None = None  # the blood that each beat rides on
+    systole_s: float = 0.0  # the first part of a beat, which takes this long however long the beat is
 
     def phase(self, times_s: Array) -> Array:
         """Beats so far."""
-        return np.interp(times_s, self.beat_times_s, np.arange(len(self.beat_times_s)))
+        beats_s, counts = self.beat_times_s, np.arange(len(self.beat_times_s))
+        if self.systole_s:
+            beats_s = (beats_s[:, None] + [0, self.systole_s]).ravel()
+            counts = (counts[:, None] + [0, self.systole_s / np.diff(self.beat_times_s).mean()]).ravel()
+        return np.interp(times_s, beats_s, counts)
 
     def volume(self, times_s: Array) -> Array:
         """Blood volume, with a fundamental of amplitude about 1."""
         turns = np.exp(2j * np.pi * np.outer(self.phase(times_s), np.arange(1, len(self.harmonics) + 1)))
-        return (turns @ self.harmonics).real * np.interp(times_s, self.beat_times_s, self.strengths)
+        beats = (turns @ self.harmonics).real * np.interp(times_s, self.beat_times_s, self.strengths)
+        return (
+            beats if self.baselines is None else beats + np.interp(times_s, self.beat_times_s, self.baselines)
+        )
 
     def reference(self, duration_s: float) -> Reference:
         times_s = np.arange(0, duration_s + 0.01, 1 / 60)
@@ -55,11 +64,15 @@ def make_heart(
     irregular: bool = False,
     drift: float = 0.03,
     donors: Sequence[Donor] = (),
+    breathless: bool = False,
 ) -> Heart:
-    """A heart whose mean rate over the recording is `rate_bpm`. `drift` is the rate's slow relative change."""
+    """A heart whose mean rate over the recording is `rate_bpm`. `drift` is the rate's slow relative change.
+
+    A `breathless` one bears no mark of a breath, so that those of a known breath can be added.
+    """
     count = int((duration_s + 6) * rate_bpm / 60 * 1.5) + 8
     nominal_s = np.arange(count) * 60 / rate_bpm
-    breath = np.sin(2 * np.pi * rng.uniform(0.15, 0.38) * nominal_s + rng.uniform(0, 7))
+    breath = np.sin(2 * np.pi * rng.uniform(0.15, 0.38) * nominal_s + rng.uniform(0, 7)) * (not breathless)
     # Fast hearts vary less from beat to beat.
     calm = min(1.0, (65 / rate_bpm) ** 1.5)
     if donors and rng.random() < 0.6:
@@ -67,6 +80,8 @@ def make_heart(
         intervals = np.resize(np.roll(donor.intervals, rng.integers(len(donor.intervals))), count)
         intervals = 1 + (intervals - 1) * calm * rng.uniform(0.4, 1)
         harmonics = donor.harmonics
+        if breathless:  # the donor breathed too
+            intervals = 1 + np.convolve(intervals - 1, np.hanning(9) / 4, "same")
     else:
         intervals = 1 + calm * log_uniform(rng, 0.005, 0.06) * (breath + 0.5 * rng.standard_normal(count))
         harmonics = _parametric_harmonics(rng)

@@ -8,6 +8,7 @@ from vqa.simulation.scene import Scene
 from vqa.simulation.wander import log_uniform
 
 _SLOW_BPM, _FAST_BPM = (30.0, 42.0), (196.0, 240.0)
+_BREATHING_FROM_S = 20.0
 _FAST_FRAME_RATE_HZ = 24.0  # a slower camera has too few frames for each beat of a fast heart
 
 
@@ -25,6 +26,32 @@ def add_life(rng: np.random.Generator, scene: Scene, conditions: str) -> Scene:
         talking = log_uniform(rng, 0.3, 2.0)
         scene = replace(scene, alive=True, sway=scene.sway or 0.004, talking=talking, nod=0.0, flicker=0.0)
     return _with_device(rng, _with_person(rng, scene) if scene.alive else scene)
+
+
+def add_breathing(rng: np.random.Generator, scene: Scene, conditions: str) -> Scene:
+    """A body that breathes and may be in view, for a scene that is long enough to show a breathing rate."""
+    if scene.duration_s < _BREATHING_FROM_S:
+        return scene
+    usual_per_min = np.clip(rng.lognormal(np.log(15), 0.27), 6.5, 39)
+    rate_per_min = float(usual_per_min if rng.random() < 0.65 else log_uniform(rng, 6.5, 39))
+    scene = replace(
+        scene,
+        breaths_per_min=rate_per_min,
+        breath_depth=log_uniform(rng, 0.001, 0.012) * (15 / rate_per_min) ** 0.5,
+        shirt=bool(rng.random() < (0.3 if scene.own_background else 0.8)),
+        room_below=rng.uniform(0.3, 0.9) * (rng.random() < 0.8),
+    )
+    if conditions == "good":
+        return scene
+    rocks = rng.random() < (0.1 if scene.alive else 0.5 * bool(scene.sway))
+    scene = replace(
+        scene, rocking=log_uniform(rng, 0.003, 0.06) * rocks, rocking_hz=log_uniform(rng, 0.12, 0.6)
+    )
+    if not scene.alive:
+        return scene
+    held_s = rng.choice([0, rng.uniform(8, 20), scene.duration_s + 15], p=[0.9, 0.05, 0.05])
+    gestures = log_uniform(rng, 0.002, 0.04) * (rng.random() < (0.6 if scene.talking else 0.08))
+    return replace(scene, held_s=0.0 if scene.talking else float(held_s), gestures=gestures)
 
 
 def _with_rare_rates(rng: np.random.Generator, scene: Scene) -> Scene:

@@ -9,7 +9,7 @@ import numpy as np
 from vqa.arrays import Array, Image
 from vqa.errors import VideoError
 from vqa.face.mesh import EYES, OVAL, Mesh, search_meshes
-from vqa.simulation.dress import add_beard, add_glasses
+from vqa.simulation.dress import add_beard, add_glasses, add_shirt
 from vqa.simulation.masks import blob, cheek_colour, filled, skin_mask, smooth_field
 from vqa.simulation.scene import Scene
 from vqa.video import Frame
@@ -123,6 +123,8 @@ def make_puppet(portrait: Portrait, scene: Scene, rng: np.random.Generator) -> P
         if worn:
             bare = 1 - put_on(image, points, width_px, rng)
             blood, skin = blood * bare, skin * bare
+    if scene.shirt:
+        add_shirt(image, person * (1 - skin), centre, width_px, rng)
     head, depth = _shape(coarse(oval), _on_grid(points), portrait.mesh, width_px / COARSE_PX)
     return Puppet(image, person, points, width_px, lightness, coarse(blood), coarse(skin), head, depth)
 
@@ -164,6 +166,7 @@ def _framed(portrait: Portrait, scene: Scene, rng: np.random.Generator) -> tuple
     points = (portrait.mesh.points + 0.5) * scale - 0.5
     place = np.array([width, height]) * (0.5 + rng.uniform(-0.05, 0.05, 2))
     shift = np.rint(place - points[OVAL].mean(0))
+    height += round(scene.room_below * scene.face_width_px / 16) * 16
     image = cv2.warpAffine(
         image, np.column_stack([np.eye(2), shift]), (width, height), borderMode=cv2.BORDER_REPLICATE
     )

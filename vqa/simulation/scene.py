@@ -34,6 +34,14 @@ class Scene:
     expression: float = 0.0  # 1 is lively, and 2 a run of grimaces
     nod: float = 0.0
     nod_hz: float = 1.0
+    # The breath. Without a rate the head only bobs, and there is no reference for it.
+    breaths_per_min: float = 0.0
+    breath_depth: float = 0.004  # the standard deviation of the shoulders' height
+    held_s: float = 0.0
+    rocking: float = 0.0  # at a breath's pace
+    rocking_hz: float = 0.25
+    gestures: float = 0.0
+    shirt: bool = False  # drawn on, whatever the portrait wears
     # The light
     exposure: float = 1.0
     warmth: float = 0.0
@@ -49,6 +57,7 @@ class Scene:
     auto_exposure: float = 0.0  # share of a change of light that the camera takes back
     face_width_px: float = 150.0
     framing: float = 2.0  # frame width in face widths
+    room_below: float = 0.0  # more of the frame under the face, in face widths, which shows the shoulders
     frame_rate_hz: float = 30.0
     hand_shake: float = 0.0
     softness_px: float = 0.5
@@ -70,6 +79,9 @@ class Scene:
             "motion": any(
                 (self.fidget, self.turning, self.talking, self.expression, self.nod, self.hand_shake)
             ),
+            "rocking": bool(self.rocking),
+            "gestures": bool(self.gestures),
+            "held_breath": bool(self.held_s),
             "low_light": self.exposure < 0.78,
             "overexposed": self.exposure > 1.15,
             "side_light": self.side_light > 0.2,

@@ -5,9 +5,10 @@ import numpy as np
 from vqa.arrays import Array
 
 
-def wander(rng: np.random.Generator, times_s: Array, corner_hz: float, slope: float = 2.0) -> Array:
+def wander(
+    rng: np.random.Generator, times_s: Array, corner_hz: float, slope: float = 2.0, rate_hz: float = 60
+) -> Array:
     """Unit-variance noise whose amplitude is flat below `corner_hz` and falls as f^-slope above."""
-    rate_hz = 60
     count = int((times_s[-1] - times_s[0] + 20) * rate_hz)
     shape = 1 / np.sqrt(1 + (np.fft.rfftfreq(count, 1 / rate_hz) / corner_hz) ** (2 * slope))
     shape[0] = 0

@@ -29,6 +29,12 @@ def command(
     finger_ppg: Annotated[
         Path | None, typer.Option(help="Real beat shapes and rhythms, in the Welltory PPG layout.")
     ] = None,
+    belts: Annotated[
+        list[Path] | None,
+        typer.Option(
+            help="For portraits: real breaths, as a breathing belt's table or a folder of them. Repeat it."
+        ),
+    ] = None,
     amplitude_pct: Annotated[
         list[float] | None,
         typer.Option(
@@ -59,6 +65,7 @@ def command(
             conditions=conditions,
             duration_s=duration_s,
             finger_ppg=finger_ppg,
+            belts=belts,
             amplitude_pct=amplitude_pct or None,
             codec=codec,
             crf=crf,
