@@ -26,3 +26,19 @@ credit="Faces: Face Research Lab London Set, DeBruine & Jones 2017, doi:10.6084/
 vqa train "$work/mixed" -o "$work/bundle" --overwrite --cache "$work/scans" --readers --copies 0.25 --credit "$credit"
 python scripts/keep_networks.py vqa/model/default "$work/bundle" "$work/mixed" "$work/scans"
 cp "$work"/bundle/* vqa/model/default/
+
+# Breathing and HRV. The test people breathe with the one belt that nothing is fitted or calibrated on.
+mkdir -p "$work/calibrating"
+for person in $(awk -F, '$4 == "calibrate" { print $3 }' "$work/mixed/manifest.csv" | sort -u); do
+  find "$data/portraits/" "$data/portraits-wild/" -name "$person.jpg" -exec cp -f {} "$work/calibrating/" \;
+done
+belts=$data/breathing
+simulate "$work/calibrating" -o "$work/breathing_calibrate" --clips 1 --duration-s 30 --seed 4 \
+  --belts "$belts/eventrelated.csv" --belts "$belts/resting_8min.csv"
+for test in "mixed 30 5" "good 30 6" "no_pulse 20 7"; do
+  read -r conditions seconds seed <<<"$test"
+  simulate "$work/unseen" -o "$work/breathing_$conditions" --conditions "$conditions" --clips 1 \
+    --duration-s "$seconds" --seed "$seed" --belts "$belts/resting_5min.csv"
+done
+python scripts/fit_vitals.py readers vqa/model/default "$data"
+python scripts/fit_vitals.py calibrate vqa/model/default "$work/breathing_calibrate" "$work/scans"

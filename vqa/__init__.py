@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from vqa.measuring.conformance import check_backend
     from vqa.measuring.live import Monitor
     from vqa.measuring.magnify import magnify
-    from vqa.results import Issue, Measurement, Precheck, Quality, Waveform, Window
+    from vqa.results import Breathing, Hrv, Issue, Measurement, Precheck, Quality, Waveform, Window
     from vqa.signals.traces import Traces
     from vqa.simulating.dataset import SimulatedDataset, simulate
     from vqa.training.api import TrainedModel, train
@@ -40,10 +40,12 @@ __all__ = [
     "Audit",
     "Backend",
     "BackendError",
+    "Breathing",
     "CalibratedModel",
     "DatasetError",
     "DegradedCopies",
     "Evaluation",
+    "Hrv",
     "Issue",
     "Measurement",
     "ModelError",
@@ -87,7 +89,7 @@ _MODULES = {
     "backends.protocol": ("Backend",),
     "measuring.conformance": ("check_backend",),
     "signals.traces": ("Traces",),
-    "results": ("Issue", "Measurement", "Precheck", "Quality", "Waveform", "Window"),
+    "results": ("Breathing", "Hrv", "Issue", "Measurement", "Precheck", "Quality", "Waveform", "Window"),
     "evaluation.evaluate": ("Evaluation", "evaluate"),
     "evaluation.study": ("Study", "study"),
     "simulating.dataset": ("SimulatedDataset", "simulate"),

@@ -64,6 +64,49 @@ class Waveform:
 
 
 @dataclass(frozen=True)
+class Breathing:
+    """The mean breathing rate over `span_s`. Without one, `issues` says why."""
+
+    status: Status
+    rate_per_min: float | None = None
+    interval_per_min: tuple[float, float] | None = None
+    span_s: tuple[float, float] | None = None
+    issues: tuple[Issue, ...] = ()
+    calibration: dict[str, Any] | None = None
+
+    def _sentence(self) -> str:
+        return _with_interval(self.rate_per_min, self.interval_per_min, "a minute", self.status, 1)
+
+
+@dataclass(frozen=True)
+class Hrv:
+    """Heart-rate variability over `span_s`, corrected for timing noise. It says nothing of rhythm disorders."""
+
+    status: Status
+    rmssd_ms: float | None = None
+    rmssd_interval_ms: tuple[float, float] | None = None
+    sdnn_ms: float | None = None
+    sdnn_interval_ms: tuple[float, float] | None = None
+    span_s: tuple[float, float] | None = None
+    issues: tuple[Issue, ...] = ()
+    calibration: dict[str, Any] | None = None
+
+    def _sentence(self) -> str:
+        rmssd = _with_interval(self.rmssd_ms, self.rmssd_interval_ms, "ms", self.status, 0)
+        return (
+            f"RMSSD {rmssd}; SDNN {_with_interval(self.sdnn_ms, self.sdnn_interval_ms, 'ms', self.status, 0)}"
+        )
+
+
+def _with_interval(
+    value: float | None, edges: tuple[float, float] | None, unit: str, status: Status, digits: int
+) -> str:
+    """Only an `ok` value is given as a number of its own."""
+    between = " to ".join(f"{edge:.{digits}f}" for edge in edges or ())
+    return f"{value:.{digits}f} {unit} ({between})" if status == "ok" else f"perhaps {between} {unit}"
+
+
+@dataclass(frozen=True)
 class Measurement(Result):
     """A heart rate and how far to trust it. `to_frame` has a row for each window."""
 
@@ -79,6 +122,10 @@ class Measurement(Result):
     waveform: Waveform | None = field(default=None, repr=False, compare=False)
     # The rates that the evidence leaves open, as ranges from low to high. `interval_bpm` spans them.
     plausible_bpm: Ranges | None = None
+    # Each of these two has a status of its own. All three are None for a bare rate.
+    breathing: Breathing | None = None
+    hrv: Hrv | None = None
+    beat_times_s: tuple[float, ...] | None = field(default=None, repr=False)
 
     def to_dict(self, *, details: bool = False) -> dict[str, Any]:
         """With `details`, also the waveform and each window's quality."""
@@ -104,10 +151,16 @@ class Measurement(Result):
         named = describe_ranges(ordered[:_MOST_NAMED] if more else ordered, ", or else ")
         return [f"Plausible: {named} bpm{more}."] if len(ranges) > 1 else []
 
+    def _vitals(self) -> list[tuple[str, Breathing | Hrv]]:
+        return [(name, part) for name, part in (("Breathing", self.breathing), ("HRV", self.hrv)) if part]
+
     def _remarks(self) -> list[str]:
         quality = [f"The video's quality is {self.quality.score} of 100."] if self.quality else []
         about = f"Backend {self.backend}, calibrated on {self.calibration['source']} data."
-        return [*self._alternatives(), *quality, *(issue.message for issue in self.issues), about]
+        vitals = [
+            f"{name}: {part._sentence()}." for name, part in self._vitals() if part.status != "no_reading"
+        ]
+        return [*self._alternatives(), *vitals, *quality, *(issue.message for issue in self.issues), about]
 
     def _rows(self) -> Rows:
         return [
@@ -128,7 +181,6 @@ class Measurement(Result):
     def _draw(self, figure: "Figure") -> None:
         from vqa.plots.measurement import draw_measurement
 
-        figure.set_size_inches(10, 6.4)
         draw_measurement(figure, self)
 
 

@@ -38,6 +38,9 @@ def print_measurement(result: "Measurement") -> None:
         good = [window.heart_rate_bpm or 0 for window in result.windows if window.status == "ok"]
         spread = f", from {min(good):.0f} to {max(good):.0f} bpm" if len(good) > 1 else ""
         _line("Windows", f"{len(good)} of {len(result.windows)} ok{spread}")
+    for name, part in result._vitals():
+        is_given = part.status != "no_reading"
+        _line(name, f"{part.status}: {part._sentence()}" if is_given else f"none. {part.issues[0].message}")
     if result.quality:
         _print_quality(result.quality)
     about = result.calibration

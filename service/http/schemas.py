@@ -45,6 +45,14 @@ _READING = {
     ),
 }
 _ISSUES = _said(_list(ref("Issue")), "What to know or change, the most useful first.")
+_VITAL = {
+    "status": _said(_READING["status"], "Its own, whatever the heart rate's is."),
+    "span_s": _said(_or_null(_PAIR), "The time that it was read from."),
+    "issues": _said(
+        _list(ref("Issue")), "Why there is no value: too_short, not_calibrated, no_breath or no_pulse."
+    ),
+    "calibration": _said(_or_null({"type": "object"}), "As Calibration, without id and score."),
+}
 
 SCHEMAS = {
     "Measurement": _object(
@@ -58,7 +66,18 @@ SCHEMAS = {
         windows=_list(ref("Window")),
         calibration=ref("Calibration"),
         waveform=_said(_or_null(ref("Waveform")), "Only with details."),
+        breathing=_or_null(ref("Breathing")),
+        hrv=_or_null(ref("Hrv")),
+        beat_times_s=_said(_or_null(_list(_NUMBER)), "The peak of each beat. null without a heart rate."),
         notice=_TEXT,
+    ),
+    "Breathing": _object(**_VITAL, rate_per_min=_or_null(_NUMBER), interval_per_min=_or_null(_PAIR)),
+    "Hrv": _object(
+        **_VITAL,
+        rmssd_ms=_or_null(_NUMBER),
+        rmssd_interval_ms=_or_null(_PAIR),
+        sdnn_ms=_or_null(_NUMBER),
+        sdnn_interval_ms=_or_null(_PAIR),
     ),
     "LiveMessage": {
         "allOf": [

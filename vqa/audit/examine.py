@@ -12,6 +12,7 @@ from vqa.audit.finding import Finding, Remark
 from vqa.audit.footage import Footage, describe_footage
 from vqa.audit.references import judge_reference
 from vqa.audit.settings import Settings
+from vqa.audit.vitals import vital_cells
 from vqa.batch import heartbeat
 from vqa.datasets import Recording
 from vqa.errors import BackendError, DatasetError, ModelError, VideoError, VqaError
@@ -75,7 +76,8 @@ class Examiner:
             features=check.to_dict()["quality"]["features"],
             issues=tuple(Remark(issue.code, issue.message) for issue in measurement.issues),
             face_place=_face_place(scan),
-            **self._reference(recording, measurement, scan.end_s),
+            **{"vitals": vital_cells(measurement, None)}
+            | self._reference(recording, measurement, scan.end_s),
         )
         return finding, describe_footage(scan, measurement)
 
@@ -84,7 +86,10 @@ class Examiner:
             if (reference := recording.reference()) is None:
                 return {}
             stated = bool(recording.listing.numbers.get("reference_offset_s"))
-            return judge_reference(reference, measurement, duration_s, offset_stated=stated)
+            vitals = {"vitals": vital_cells(measurement, reference)}
+            if reference.is_only_breathing:
+                return vitals
+            return vitals | judge_reference(reference, measurement, duration_s, offset_stated=stated)
         except Exception as error:  # the video's figures stand, whatever is wrong with its reference
             return {"reference_faults": (Remark("unreadable", self._told(error), True),)}
 

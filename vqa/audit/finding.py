@@ -40,6 +40,7 @@ class Finding:
     # A time, and the face's left, top, right and bottom then, as shares of the frame.
     face_place: tuple[float, ...] | None = None
     reading_chance: float | None = None
+    vitals: dict[str, Any] = field(default_factory=dict)  # by the columns of `vqa.audit.vitals`
 
     @property
     def is_read(self) -> bool:

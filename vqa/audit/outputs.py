@@ -32,6 +32,8 @@ def _manifest_row(recording: Recording, folder: Path) -> dict[str, Any]:
         **listing.numbers,
         **{f"{name}_path": _from(folder, stream.path) for name, stream in listing.streams.items()},
     }
+    if listing.breathing_reference:
+        own["breathing_reference"] = _from(folder, listing.breathing_reference)
     return own | {name: text for name, text in recording.metadata.items() if name not in own}
 
 

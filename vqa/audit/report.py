@@ -16,6 +16,7 @@ from vqa.audit.groups import OUTCOMES, SMALL_PEOPLE, skin_groups
 from vqa.audit.left_out import counted
 from vqa.audit.rows import Row, worst_first
 from vqa.audit.summary import FACTORS, factor_values
+from vqa.audit.vitals import ok_vitals
 from vqa.quality.rules import RULES
 
 _PAGE = Path(__file__).with_name("page")
@@ -94,6 +95,7 @@ def _table(rows: Sequence[Row], faces: Mapping[str, str]) -> Markup:
             "rate": row.finding.heart_rate_bpm,
             "interval": [row.finding.interval_low_bpm, row.finding.interval_high_bpm],
             "plausible": (row.finding.plausible_bpm or "").split("; "),
+            "vitals": ok_vitals(row.finding.vitals),
             "reference": row.finding.reference_bpm,
             "alignment": row.finding.reference_alignment,
             "error": row.error_bpm,

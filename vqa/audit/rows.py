@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from vqa.audit.finding import FORMAT_VERSION, Finding, Remark
+from vqa.audit.vitals import VITAL_COLUMNS
 from vqa.datasets import Recording
 from vqa.quality.features import FEATURE_NAMES
 
@@ -23,6 +24,7 @@ COLUMNS = (
         *FEATURE_NAMES,
         "layout",
         "format_version",
+        *VITAL_COLUMNS,
     ),
 )
 # A recording that has lost frames cannot be trusted to line up with anything.
@@ -70,6 +72,7 @@ class Row:
         finding, recording = self.finding, self.recording
         return {
             **finding.features,
+            **finding.vitals,
             **{name: getattr(finding, name) for name in (*_MEASURED, *_FURTHER)},
             **{label_column(name): text for name, text in recording.metadata.items()},
             "path": recording.id,

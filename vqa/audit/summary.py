@@ -11,6 +11,7 @@ from vqa.audit.finding import FORMAT_VERSION
 from vqa.audit.groups import figures, groupings
 from vqa.audit.left_out import left_out
 from vqa.audit.rows import Row
+from vqa.audit.vitals import vital_statuses
 from vqa.quality.features import FEATURE_NAMES
 from vqa.results import NOTICE
 
@@ -36,6 +37,7 @@ def summarise(name: str, rows: Sequence[Row], method: dict[str, Any], *, strict:
         **figures(rows),
         "statuses": dict.fromkeys(("ok", "uncertain", "no_reading", "error"), 0)
         | _tally(row.finding.status for row in rows),
+        "vitals": vital_statuses([row.finding.vitals for row in rows]),
         "reasons": _tally(code for row in rows for code in row.codes(rejects=True)),
         "notes": _tally(code for row in rows for code in row.codes(rejects=False)),
         "without_pulse": {"recordings": len(pulseless), "ok": pulseless.count("ok")},

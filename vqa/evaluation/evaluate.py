@@ -1,7 +1,7 @@
 """`vqa evaluate`: how accurate the readings are on labelled data, and whether the intervals hold."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,19 +18,29 @@ from vqa.errors import DatasetError, ModelError
 from vqa.evaluation import uncalibrated
 from vqa.files import AnyPath, check_free, optional_path, plain, write_csv, write_json
 from vqa.measuring.meter import Intervals, check_score, default_backend
-from vqa.model.bundle import load_bundle
+from vqa.measuring.vitals import VitalIntervals
+from vqa.model.bundle import Bundle, load_bundle
 from vqa.model.calibration import RATE, WITHOUT_VIDEO
 from vqa.results import Ranges
-from vqa.trials.labelled import Selection, read_labelled
+from vqa.trials.labelled import Labelled, Selection, read_labelled
 from vqa.trials.scoring import RESULT, figures, groups_of, labelled_only, results_of, with_uncertainty
 from vqa.trials.splits import Only
 from vqa.trials.trial import Trial, aligned_reference, make_trials
+from vqa.trials.vitals import COLUMNS, vital_figures, vital_rows, vital_trials
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
-OUTPUTS = ("summary.json", "groups.csv", "readings.csv", "bland_altman.png", "coverage.png", "risk_yield.png")
+OUTPUTS = (
+    "summary.json",
+    "groups.csv",
+    "readings.csv",
+    "vitals.csv",
+    "bland_altman.png",
+    "coverage.png",
+    "risk_yield.png",
+)
 _LEVELS = (0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95)
 
 
@@ -40,6 +50,7 @@ class Evaluation(Result):
 
     summary: dict[str, Any]
     results: Array
+    _vital_rows: Rows = field(default_factory=list)
 
     @property
     def overall(self) -> dict[str, Any]:
@@ -160,10 +171,13 @@ def evaluate(
         results = results_of(trials, intervals)
         found = {
             "calibration": intervals.calibration.describe(),
-            "seen_before": labelled.count_seen(bundle.fitted_on, intervals.calibration.made_on),
+            "seen_before": labelled.count_seen(
+                bundle.fitted_on, intervals.calibration.made_on, *_vitals_made_on(bundle)
+            ),
             **summarise(trials, results, intervals),
         }
-    if not len(labelled_only(results)) and results["has_pulse"].all():
+    vitals = _vital_rows(labelled, bundle, confidence_level)
+    if not (len(labelled_only(results)) or vitals) and results["has_pulse"].all():
         raise DatasetError(
             "No reference gives a rate for the time that was measured. Check that they cover the same time."
         )
@@ -174,11 +188,28 @@ def evaluate(
         "confidence_level": confidence_level,
         **labelled.describe(),
         **found,
+        "vitals": vital_figures(vitals),
     }
-    evaluation = Evaluation(summary, results)
+    evaluation = Evaluation(summary, results, vitals)
     if folder:
         _write(folder, evaluation, overwrite)
     return evaluation
+
+
+def _vitals_made_on(bundle: Bundle) -> list[str]:
+    return [item.made_on for item in bundle.vitals.all_calibrations.values()] if bundle.vitals else []
+
+
+def _vital_rows(labelled: Labelled, bundle: Bundle, confidence_level: float) -> Rows:
+    """Breathing and HRV, for the recordings that have a reference for them."""
+    if bundle.vitals is None:
+        if any(item.reference.breathing for item in labelled.observations):
+            labelled.notes.append(
+                "The model has no calibration for breathing. Run vqa calibrate to make one."
+            )
+        return []
+    trials = vital_trials(labelled.observations, labelled.backend, bundle, bundle.vitals)
+    return vital_rows(trials, VitalIntervals(bundle.vitals, confidence_level), labelled.backend)
 
 
 def summarise(trials: Sequence[Trial], results: Array, intervals: Intervals) -> dict[str, Any]:
@@ -298,6 +329,10 @@ def _write(output: Path, evaluation: Evaluation, overwrite: bool) -> None:
     ]
     write_csv(output / "groups.csv", list(rows[0]) if rows else ["unit"], rows, overwrite=overwrite)
     write_csv(output / "readings.csv", RESULT.names or (), evaluation._rows(), overwrite=overwrite)
+    if evaluation._vital_rows:
+        write_csv(output / "vitals.csv", COLUMNS, evaluation._vital_rows, overwrite=overwrite)
+    elif overwrite:  # it would be an earlier run's
+        (output / "vitals.csv").unlink(missing_ok=True)
     if summary["calibration"]:
         plot_evaluation(summary, _scored(evaluation), output, overwrite=overwrite)
     else:

@@ -1,6 +1,7 @@
 """The public verbs."""
 
 import math
+from collections.abc import Sequence
 from numbers import Real
 
 import numpy as np
@@ -10,6 +11,7 @@ from vqa.arrays import Array, Progress
 from vqa.backends.protocol import Backend
 from vqa.errors import ParameterError
 from vqa.measuring.meter import Intervals, Meter, ModelPath, load_segmenter
+from vqa.measuring.vitals import VitalIntervals
 from vqa.model.bundle import Bundle, load_bundle
 from vqa.model.calibration import COLOURS, RATE, WAVEFORM, pipeline_settings
 from vqa.quality.assess import assess
@@ -23,6 +25,7 @@ from vqa.signals.windows import WINDOW_S
 from vqa.threads import without_blas_pool
 from vqa.video import VideoSource, open_video
 from vqa.video.streams import Streams, with_streams
+from vqa.vitals.signs import trace_signs
 
 _BLUE_SKIN = Issue(
     "unnatural_colour",
@@ -43,6 +46,8 @@ def measure(
     progress: Progress | None = None,
 ) -> Measurement:
     """The heart rate in a face video, with an interval, the video's quality and what to change.
+
+    From 20 s on the result also has the breathing rate, and from 30 s on HRV.
 
     video          a file; or a folder of numbered pictures or an RGB array, with `frame_rate_hz`
     backend        a name, `module:function` or a function; by default the model's own, which is "mosaic"
@@ -79,7 +84,7 @@ def measure_pulse(
     bundle, intervals = _calibrated(WAVEFORM, model, confidence_level, tolerance_bpm)
     values, times = checked_waveform(pulse, times_s)
     signal = analyse_waveform(values, times, bundle.examiner)
-    return intervals.measurement(WAVEFORM, signal, bundle.read(signal), _span_s(times))
+    return _of_trace(bundle, intervals, signal, values, times)
 
 
 @without_blas_pool()
@@ -100,7 +105,21 @@ def measure_rgb(
     signal = analyse_colours(values, times)
     known = values[np.isfinite(values).all(1)]
     issues = [_BLUE_SKIN] if len(known) and np.mean(known[:, 2] > 1.1 * known[:, 0]) > 0.5 else []
-    return intervals.measurement(COLOURS, signal, bundle.read(signal), _span_s(times), issues=issues)
+    return _of_trace(bundle, intervals, signal, values, times, issues)
+
+
+def _of_trace(
+    bundle: Bundle,
+    intervals: Intervals,
+    signal: Signal,
+    values: Array,
+    times_s: Array,
+    issues: Sequence[Issue] = (),
+) -> Measurement:
+    readings = bundle.read(signal)
+    result = intervals.measurement(signal.kind, signal, readings, _span_s(times_s), issues=issues)
+    vitals = VitalIntervals(bundle.vitals, intervals.confidence_level)
+    return vitals.added_to(result, trace_signs(values, times_s), signal, readings)
 
 
 def _calibrated(

@@ -18,6 +18,7 @@ from vqa.video import Frame, Video
 Stop = Literal["never", "sure"]
 FIXED_S = 20
 _STALE_S = 1.6
+_SLOW_STEP_S = 10
 _WARMING_UP = Issue("too_short", "Keep still. A reading follows once your face has been in view for 6 s.")
 _NO_RULE = Issue(
     "fixed_duration",
@@ -40,9 +41,11 @@ def make_follower(
         return Rolling(meter, supports)
     stopping = meter.intervals.calibration.stopping
     if rule := stopping and stopping.rule(confidence_level, tolerance_bpm):
-        return UntilSure(
-            Meter(backend, LOOK_LEVEL, model, LOOK_TOLERANCE_BPM), rule, confidence_level, tolerance_bpm
-        )
+        looking = Meter(backend, LOOK_LEVEL, model, LOOK_TOLERANCE_BPM)
+        looking.vitals = (
+            meter.vitals
+        )  # the rule does not go by them, so they keep the level that was asked for
+        return UntilSure(looking, rule, confidence_level, tolerance_bpm)
     return FixedLength(meter)
 
 
@@ -54,7 +57,7 @@ class Follower(ABC):
         self.restart()
 
     def restart(self) -> None:
-        self.scanner = Scanner(keep_s=self.span_s + 1, extras=self.meter.backend.extras)
+        self.scanner = Scanner(keep_s=self.span_s + 1, extras=self.meter.extras)
         self.final: Measurement | None = None
         self._first_s: float | None = None
         self._second = 0
@@ -100,15 +103,28 @@ class Follower(ABC):
 class Rolling(Follower):
     """The latest window, for as long as frames come."""
 
-    span_s = WINDOW_S + 2 * HOP_S
-
     def __init__(self, meter: Meter, supports: int) -> None:
         super().__init__(meter)
         self._supports = supports
 
+    def restart(self) -> None:
+        super().restart()
+        self._slow: Measurement | None = None
+        self._slow_due_s = FIXED_S
+
     def _result(self, scan: Scan, *, last: bool) -> Measurement:
+        """Breathing and HRV need all that is kept, which is too costly to read each second."""
+        result = self._latest(scan, last=last)
+        if scan.between(scan.end_s - _SLOW_STEP_S, math.inf).frames["face"].mean() < 0.85:
+            self._slow = None  # the person has left, or is another
+        elif self.meter.bundle.vitals and self._second >= (FIXED_S if last else self._slow_due_s):
+            self._slow = self.meter.measure(scan.between(scan.end_s - self.span_s, math.inf), by_part=False)
+            self._slow_due_s = self._second + _SLOW_STEP_S
+        return replace(result, breathing=self._slow.breathing, hrv=self._slow.hrv) if self._slow else result
+
+    def _latest(self, scan: Scan, *, last: bool) -> Measurement:
         if last:
-            return self.meter.measure(scan.between(scan.end_s - self.span_s, math.inf))
+            return self.meter.measure(scan.between(scan.end_s - FIXED_S, math.inf))
         # Whole hops back from now, so that it ends with the last frame.
         hops = min(self._supports, max(0, math.floor((scan.end_s - scan.start_s - WINDOW_S) / HOP_S)))
         scan = scan.between(scan.end_s - WINDOW_S - hops * HOP_S, math.inf)

@@ -15,6 +15,7 @@ from vqa.backends.protocol import Backend, NamedBackend
 from vqa.backends.registry import BUILT_IN, find_backend
 from vqa.errors import ModelError, ParameterError
 from vqa.face.skin import Segmenter
+from vqa.measuring.vitals import VitalIntervals
 from vqa.model.bundle import Bundle, load_bundle
 from vqa.model.calibration import ANY_BACKEND, WAVEFORM, WITHOUT_VIDEO, BackendCalibration, pipeline_settings
 from vqa.quality.advice import explain_refusal
@@ -24,9 +25,11 @@ from vqa.rates.analysis import Analysis, KnownWindows, Signal
 from vqa.rates.reading import Reading
 from vqa.results import Issue, Measurement, Precheck, Quality, Waveform, Window
 from vqa.scan import Scan, scan_video
+from vqa.scan.extras import SHOULDERS
 from vqa.signals.windows import MIN_DURATION_S, MIN_FRAME_RATE_HZ
 from vqa.threads import without_blas_pool
 from vqa.video import Video
+from vqa.vitals.signs import video_signs
 
 ModelPath = str | os.PathLike[str] | None
 _GREY_COLOURFULNESS = 0.03  # a codec's rounding leaves grey a little colour
@@ -160,10 +163,16 @@ class Meter:
         self.bundle = load_bundle(model)
         self.backend = find_backend(backend or default_backend(self.bundle), self.bundle.networks)
         self.intervals = Intervals(_calibration(self.bundle, self.backend), confidence_level, tolerance_bpm)
+        self.vitals = VitalIntervals(self.bundle.vitals, confidence_level)
         self.segmenter = load_segmenter(segformer)
 
+    @property
+    def extras(self) -> tuple[str, ...]:
+        """What its scans must keep."""
+        return (*self.backend.extras, *[SHOULDERS] * bool(self.bundle.vitals))
+
     def scan(self, video: Video, progress: Progress | None = None) -> Scan:
-        return scan_video(video, segmenter=self.segmenter, extras=self.backend.extras, progress=progress)
+        return scan_video(video, segmenter=self.segmenter, extras=self.extras, progress=progress)
 
     def measure(self, scan: Scan, *, advice_s: float | None = None, by_part: bool = True) -> Measurement:
         return self.examine(scan, advice_s=advice_s, by_part=by_part)[0]
@@ -201,6 +210,7 @@ class Meter:
             issues.append(Issue("unlike_calibration", message))
         span_s = (scan.start_s, scan.end_s)
         result = intervals.measurement(backend.name, signal, readings, span_s, qualities, issues)
+        result = self.vitals.added_to(result, video_signs(scan, analysis.stretches), signal, readings)
         if result.status != "ok":
             result = replace(
                 result, issues=explain_refusal(result.issues, check.quality, self.bundle.quality)

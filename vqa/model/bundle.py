@@ -18,6 +18,7 @@ from vqa.backends.registry import find_backend
 from vqa.errors import ModelError, OutputError
 from vqa.files import atomic_path, check_free, plain
 from vqa.model.calibration import ANY_BACKEND, RATE, BackendCalibration
+from vqa.model.vitals import Vitals
 from vqa.quality.metrics import QualityModel
 from vqa.rates.analysis import Signal, read_rates, reader_of
 from vqa.rates.examiner import EXAMINER, Examiner
@@ -46,6 +47,7 @@ class Bundle:
     # In place of `readers`, in a bundle of format 1 and in those that are made from one.
     peak_readers: dict[str, PeakReader] = field(default_factory=dict)
     for_grey: dict[str, str] = field(default_factory=dict)  # the backends that hand video without colour on
+    vitals: Vitals | None = None  # without it, there is no breathing rate and no HRV
 
     @property
     def examiner(self) -> Examiner:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -20,7 +20,10 @@ _RANGE_BPM = (28, 242)
 
 def draw_measurement(figure: Figure, result: Measurement) -> None:
     level = f"{100 * result.confidence_level:g}%"
-    axes = figure.subplot_mosaic([["wave", "wave"], ["spectrum", "rate"]])
+    has_vitals = any(part.status != "no_reading" for _, part in result._vitals())
+    rows: Any = [["wave", "wave"], ["spectrum", "rate"], *[["beats", "vitals"]] * has_vitals]
+    figure.set_size_inches(10, 1 + 2.7 * len(rows))
+    axes = figure.subplot_mosaic(rows)
     cause = f" {result.issues[0].message}" if result.issues and not result.interval_bpm else ""
     figure.suptitle(
         "\n".join([result._headline() + cause, *result._alternatives()]), fontweight="bold", wrap=True
@@ -39,6 +42,59 @@ def draw_measurement(figure: Figure, result: Measurement) -> None:
     if result.waveform:
         _draw_waveform(axes["wave"], axes["spectrum"], result, result.waveform)
     _draw_rates(axes["rate"], result)
+    if has_vitals:
+        _draw_intervals(axes["beats"], result)
+        _draw_vitals(axes["vitals"], result, level)
+
+
+def _draw_intervals(axes: Axes, result: Measurement) -> None:
+    beats_s = np.array(result.beat_times_s or ())
+    intervals_ms = 1000 * np.diff(beats_s)
+    if len(intervals_ms):
+        intervals_ms[intervals_ms > 1.8 * np.median(intervals_ms)] = np.nan  # across a gap
+    colour = STATUS_COLOURS[result.hrv.status if result.hrv else "no_reading"]
+    axes.plot(beats_s[1:], intervals_ms, ".-", color=colour, linewidth=1)
+    axes.set(title="From beat to beat, with timing noise", xlabel="Time (s)", ylabel="Interval (ms)")
+
+
+def _draw_vitals(axes: Axes, result: Measurement, level: str) -> None:
+    """Three units share one axis, which goes by ratios."""
+    breathing, hrv = result.breathing, result.hrv
+    assert breathing and hrv
+    rows = {
+        "Breaths a minute": (breathing, breathing.rate_per_min, breathing.interval_per_min),
+        "RMSSD (ms)": (hrv, hrv.rmssd_ms, hrv.rmssd_interval_ms),
+        "SDNN (ms)": (hrv, hrv.sdnn_ms, hrv.sdnn_interval_ms),
+    }
+    for row, (part, value, edges) in enumerate(rows.values()):
+        if value is None or edges is None:
+            axes.text(2.2, row, f"no reading ({part.issues[0].code.replace('_', ' ')})", va="center", size=9)
+            continue
+        axes.plot(
+            np.maximum(edges, 2),
+            [row, row],
+            color=STATUS_COLOURS[part.status],
+            linewidth=8,
+            alpha=0.5,
+            solid_capstyle="butt",
+        )
+        axes.plot(value, row, "|", color="#333333", markersize=12)
+        axes.text(
+            min(max(value, 7), 90),
+            row - 0.2,
+            f"{value:g}, from {edges[0]:g} to {edges[1]:g} ({part.status})",
+            ha="center",
+            size=9,
+        )
+    axes.set(
+        title=f"Breathing and HRV, with their {level} intervals",
+        xscale="log",
+        xlim=(2, 330),
+        ylim=(2.5, -0.6),
+    )
+    axes.set_xticks(ticks := [3, 10, 30, 100, 300], list(map(str, ticks)))
+    axes.set_yticks(range(len(rows)), list(rows))
+    axes.grid(False, axis="y")
 
 
 def _draw_waveform(wave_axes: Axes, spectrum_axes: Axes, result: Measurement, wave: Waveform) -> None:
@@ -46,6 +102,8 @@ def _draw_waveform(wave_axes: Axes, spectrum_axes: Axes, result: Measurement, wa
     wave_axes.fill_between(wave.times_s, wave.lower, wave.upper, color=colour, alpha=0.22, linewidth=0)
     wave_axes.plot(wave.times_s, wave.pulse, color=colour, linewidth=1.1)
     wave_axes.margins(x=0)
+    beats_s = result.beat_times_s or ()
+    wave_axes.plot(beats_s, np.interp(beats_s, wave.times_s, wave.pulse), ".", color="#333333", markersize=4)
     pulse = np.nan_to_num(wave.pulse)
     rates_bpm = np.arange(_RANGE_BPM[0], _RANGE_BPM[1] + 1)
     parts = (

@@ -25,9 +25,7 @@ _VIEWS = ("luma", "chroma", "matched", "pos", "pbv")
 def analyse_waveform(pulse: Array, times_s: Array, examiner: Examiner = EXAMINER) -> Signal:
     """NaN values, and holes in the times, split the waveform into stretches."""
     signal = Signal(WAVEFORM)
-    for part, grid_s in _stretches(np.isfinite(pulse), times_s):
-        values = pulse[part] / max(np.abs(pulse[part]).max(), 1e-300)
-        values = resample(times_s[part], values - values.mean(), grid_s)
+    for grid_s, values in even_waveforms(pulse, times_s):
         for samples in window_slices(len(values)):
             wave = as_wave(values[samples])
             signal.add(examiner.of_wave(wave, float(grid_s[samples.start])), wave)
@@ -37,9 +35,7 @@ def analyse_waveform(pulse: Array, times_s: Array, examiner: Examiner = EXAMINER
 def analyse_colours(rgb: Array, times_s: Array) -> Signal:
     """The same for rows of R, G and B. Trackers write zeros where they lost the face, so those are gaps too."""
     signal = Signal(COLOURS)
-    for part, grid_s in _stretches(np.isfinite(rgb.sum(1)) & (rgb.min(1) > 0), times_s):
-        logs = np.log(rgb[part])
-        logs = resample(times_s[part], (logs - np.median(logs, axis=0)).clip(-20, 20), grid_s)
+    for grid_s, logs in even_colours(rgb, times_s):
         for samples in window_slices(len(logs)):
             colours, levels = band_pass(logs[samples], WIDE_BAND_HZ), np.exp(logs[samples])
             published = band_pass(np.column_stack([pos_of(levels), pbv_of(levels)]), WIDE_BAND_HZ)
@@ -48,6 +44,20 @@ def analyse_colours(rgb: Array, times_s: Array) -> Signal:
             more = view_evidence(waves, _VIEWS) | colour_evidence(colours, "raw") | blood_evidence(colours)
             signal.add(waveform_evidence(wave, float(grid_s[samples.start]), more), wave)
     return signal
+
+
+def even_waveforms(pulse: Array, times_s: Array) -> Iterator[tuple[Array, Array]]:
+    """Each stretch's even times, and its values at them."""
+    for part, grid_s in _stretches(np.isfinite(pulse), times_s):
+        values = pulse[part] / max(np.abs(pulse[part]).max(), 1e-300)
+        yield grid_s, resample(times_s[part], values - values.mean(), grid_s)
+
+
+def even_colours(rgb: Array, times_s: Array) -> Iterator[tuple[Array, Array]]:
+    """The same with the log of each colour."""
+    for part, grid_s in _stretches(np.isfinite(rgb.sum(1)) & (rgb.min(1) > 0), times_s):
+        logs = np.log(rgb[part])
+        yield grid_s, resample(times_s[part], (logs - np.median(logs, axis=0)).clip(-20, 20), grid_s)
 
 
 def checked_waveform(pulse: object, times_s: object) -> tuple[Array, Array]:

@@ -23,6 +23,7 @@ from vqa.model.bundle import check_bundle_target, load_bundle, save_bundle
 from vqa.training.fit_calibration import calibrate_score, fit_calibration
 from vqa.training.fit_gate import check_bound, fit_gate
 from vqa.training.fit_stopping import with_stopping
+from vqa.training.fit_vitals import with_vitals
 from vqa.training.model_card import model_card
 from vqa.trials.labelled import Selection, read_labelled
 from vqa.trials.observation import count_seen
@@ -67,9 +68,17 @@ class CalibratedModel(Result):
         return [
             *self._held_out(),
             *self._bound(),
+            *self._vitals(),
             *self.summary["warnings"],
             *self.summary["notes"],
             *skipped,
+        ]
+
+    def _vitals(self) -> list[str]:
+        return [
+            f"Calibrated {name} on {made['samples']} readings of"
+            f" {made['subjects'] or made['simulated_subjects']} people."
+            for name, made in self.summary["vitals"].items()
         ]
 
     def _bound(self) -> list[str]:
@@ -137,7 +146,8 @@ def calibrate(
 ) -> CalibratedModel:
     """Write to `output` a copy of `model` whose intervals are calibrated on your own labelled data.
 
-    The copy serves this data's backend, and no other. The data is given as for `evaluate`.
+    The copy serves this data's backend, and no other. The data is given as for `evaluate`. Breathing and HRV are
+    calibrated too where the references have them, and else stay as they were.
 
     score             how errors are scaled; by default the best that the data allows
     confidence_level  the level to check the data against; the bundle serves others too
@@ -166,12 +176,20 @@ def calibrate(
         # A checkpoint goes into the bundle, which then works without the file.
         networks = {labelled.network.architecture: labelled.network} if labelled.network else {}
         name = labelled.backend if labelled.backend in VARIANTS else next(iter(networks), labelled.backend)
-        made = fit_calibration(trials, name, labelled.settings, labelled.source, score)
+        if all(item.reference.is_only_breathing for item in labelled.observations):
+            made = base.calibration_for(name, labelled.settings)
+            labelled.notes.append(
+                "No recording has a reference for the heart, so its calibration stays as it was."
+            )
+            labelled.cases.clear()
+        else:
+            made = fit_calibration(trials, name, labelled.settings, labelled.source, score)
         intervals = Intervals(made, confidence_level, tolerance_bpm)  # refuses a level that it cannot serve
         if max_wrong is not None:
             made = replace(made, gate=fit_gate(trials, intervals, max_wrong, bound_confidence))
             intervals = replace(intervals, calibration=made)
         bundle = replace(base, calibrations={name: made}, networks=networks)
+        bundle, vitals, too_few = with_vitals(bundle, name, labelled, confidence_level)
         own = None if name in networks else backend
         bundle = with_stopping(
             bundle,
@@ -190,7 +208,8 @@ def calibrate(
         "held_out_median_width_bpm": float(checks[:, 1].mean()) if len(checks) else None,
         "people_known": labelled.people_known,
         **labelled.describe(),
-        "warnings": _warnings(made.people, confidence_level, labelled.people_known),
+        "vitals": {quantity: item.describe() for quantity, item in vitals.items()},
+        "warnings": _warnings(made.people, confidence_level, labelled.people_known) + too_few,
     }
     results = results_of([trial for trial in trials if not trial.repeats], intervals)
     return CalibratedModel(folder, summary, results, checks)

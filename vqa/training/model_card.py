@@ -46,12 +46,28 @@ def model_card(bundle: Bundle) -> str:
         *_networks(bundle),
         "## Calibrations",
         _table(("For", "Id", "Data", "People", "Samples", "Score"), calibrations),
+        *_vitals(bundle),
         "## Limits",
         "An interval holds at its confidence level on average, for people and recordings like those that it was "
         "calibrated on. A calibration on simulated data guarantees nothing for real video; `vqa calibrate` makes "
         "one on your own recordings.",
     ]
     return "\n\n".join(filter(None, sections)) + "\n"
+
+
+def _vitals(bundle: Bundle) -> list[str]:
+    if bundle.vitals is None:
+        return []
+    rows = [
+        (name, backend, item.source, len(set(item.scores.people.tolist())), len(item.scores.scores))
+        for (backend, name), item in bundle.vitals.all_calibrations.items()
+    ]
+    return [
+        "## Breathing and HRV",
+        "Their readers were fitted on simulated signals. The breaths in those come from two belt recordings in "
+        "NeuroKit's sample data (Makowski et al. 2021, MIT), or are made up.",
+        _table(("Quantity", "For", "Data", "People", "Samples"), rows),
+    ]
 
 
 def _networks(bundle: Bundle) -> list[str]:

@@ -111,7 +111,7 @@ def fit_bundle(
         "rise_by_factor": {factor: round(rise, 4) for factor, rise in rises.items()},
         "quality_report": report_quality(quality, rows, quality_rows(by_split["test"], nets)),
     }
-    bundle = Bundle(provenance, quality, readers, {})
+    bundle = Bundle(provenance, quality, readers, {}, vitals=load_bundle().vitals)
     calibrations = _calibrate(bundle, by_split["calibrate"], about["source"])
     for kind in (WAVEFORM, COLOURS):
         calibrations[kind] = (

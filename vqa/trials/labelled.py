@@ -41,6 +41,7 @@ from vqa.errors import DatasetError, ParameterError
 from vqa.model import calibration
 from vqa.model.bundle import Bundle
 from vqa.rates.imported import checked_colours, checked_waveform
+from vqa.references.breathing_file import find_breathing
 from vqa.references.gate import judge
 from vqa.tables import numerals
 from vqa.tables.columns import PATH, RATE
@@ -130,7 +131,7 @@ def read_labelled(
     )
     if backend.needs.views:
         bundle.check_reader(backend.name)
-    plan = Plan([backend], selection.cache, shorter_excerpts, examiner=bundle.examiner)
+    plan = Plan([backend], selection.cache, shorter_excerpts, examiner=bundle.examiner, vitals=True)
     cases = list(map(Case, recordings))
     observations, skipped = observe_cases(cases, plan, workers=workers, progress=progress)
     used = {item.id for item in observations}
@@ -250,6 +251,9 @@ def _own_reference(path: Path, selection: Selection, sample_rate_hz: float | Non
         if selection.reference_column
         else table.find(*_REFERENCE_WAVES) or table.find(*rates)
     )
+    breathing = find_breathing([table], sample_rate_hz)
+    if column is None and breathing and not selection.reference_column:
+        return Reference.of_breathing(breathing)
     if column is None:
         raise DatasetError(
             f"It has no reference among {table.listing()}. Name that column with --reference-column."
@@ -257,8 +261,9 @@ def _own_reference(path: Path, selection: Selection, sample_rate_hz: float | Non
     times_s, values = read_waveform(path, column, sample_rate_hz)
     is_rate = column == table.find(*rates) or column.lower().endswith("bpm")
     if is_rate:
-        return Reference.from_rate(times_s, values)
-    return Reference.from_waveform(times_s, values, "ecg" if "ecg" in column.lower() else "ppg")
+        return replace(Reference.from_rate(times_s, values), breathing=breathing)
+    kind = "ecg" if "ecg" in column.lower() else "ppg"
+    return replace(Reference.from_waveform(times_s, values, kind), breathing=breathing)
 
 
 def _person(recording: Recording, pattern: str | None) -> str:

@@ -18,10 +18,12 @@ from vqa.rates.analysis import Analysis, Signal
 from vqa.rates.examiner import EXAMINER, Examiner
 from vqa.rates.imported import analyse_colours, analyse_waveform
 from vqa.scan import Scan
+from vqa.scan.extras import SHOULDERS
 from vqa.signals.windows import MIN_DURATION_S, WINDOW_S
 from vqa.simulation.replay import replayed
 from vqa.trials.cases import Case
 from vqa.trials.screening import rejection
+from vqa.vitals.signs import Signs, trace_signs, video_signs
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,7 @@ class Observation:
     factor: str = "original"
     metadata: Mapping[str, str] | None = None
     previews: Sequence[Features] = ()  # of its first seconds, and of single pictures
+    signs: Signs | None = None  # of the breath
 
     @property
     def fingerprint(self) -> int:
@@ -87,6 +90,7 @@ class Plan:
     features: bool = True
     previews: bool = False
     new_heart: bool = False  # in a replay
+    vitals: bool = False  # the signs too, and for a recording with a breathing reference its shoulders
 
 
 def observe_cases(
@@ -130,13 +134,13 @@ def observe_case(
     if not case.recipe:
         plan = replace(plan, backends=[*plan.backends, *plan.on_originals])
     try:
-        if not seen and recording.reference() is None:
+        if (known := seen[1] if seen else recording.reference()) is None:
             return (
                 f"{recording.id!r} has no reference. Give it one in a manifest, or in a CSV of the same name."
             )
-        scan, reference = seen or case.observe(
-            plan.cache, extras={name for backend in plan.backends for name in backend.extras}
-        )
+        extras = {name for backend in plan.backends for name in backend.extras}
+        extras |= {SHOULDERS} if plan.vitals and known.breathing else set()
+        scan, reference = seen or case.observe(plan.cache, extras=extras)
     except (VideoError, DatasetError) as error:
         return str(error)
     assert reference is not None
@@ -147,12 +151,13 @@ def observe_case(
     )
     if speed != 1 and len(scan.frames) > 1:
         scan, reference = replayed(scan, reference, speed, rng, new_heart=plan.new_heart)
-    whole, source = _excerpt(scan, plan)
+    analysis = Analysis(scan, plan.examiner)
+    whole, source = _excerpt(analysis, plan)
     if speed == 1 and (cause := rejection(case, scan, reference, whole.signals.values())):
         return cause
     excerpts = [whole]
     if plan.shorter_excerpts and (span := short_span(rng, scan.start_s, scan.end_s)):
-        excerpts.append(_excerpt(scan.between(*span), plan)[0])
+        excerpts.append(_excerpt(Analysis(scan.between(*span), plan.examiner), plan)[0])
         for part in middle_excerpts(rng, whole):
             windows = next(iter(part.signals.values())).windows
             features = source.between(windows[0].start_s, windows[-1].end_s) if source else None
@@ -166,6 +171,7 @@ def observe_case(
         case.factor,
         recording.metadata,
         preview_features(scan) if plan.previews else (),
+        video_signs(scan, analysis.stretches) if plan.vitals else None,
     )
 
 
@@ -193,7 +199,9 @@ def observe_waveform(
         excerpts += middle_excerpts(rng, excerpts[0])
         if span := short_span(rng, times_s[0], times_s[-1]):
             excerpts.append(excerpt((times_s >= span[0]) & (times_s < span[1])))
-    return Observation(name, person, reference, excerpts, metadata=metadata)
+    return Observation(
+        name, person, reference, excerpts, metadata=metadata, signs=trace_signs(values, times_s)
+    )
 
 
 def short_span(rng: np.random.Generator, start_s: float, end_s: float) -> tuple[float, float] | None:
@@ -216,12 +224,11 @@ def middle_excerpts(rng: np.random.Generator, whole: Excerpt) -> list[Excerpt]:
     ]
 
 
-def _excerpt(scan: Scan, plan: Plan) -> tuple[Excerpt, FeatureSource | None]:
-    analysis = Analysis(scan, plan.examiner)
+def _excerpt(analysis: Analysis, plan: Plan) -> tuple[Excerpt, FeatureSource | None]:
     signals = {backend.name: analysis.run(backend, keep=True) for backend in plan.backends}
     if not plan.features:
         return Excerpt(signals), None
-    source = FeatureSource(scan, analysis.all_stretches)
+    source = FeatureSource(analysis.scan, analysis.all_stretches)
     spans = {window.start_s: window.end_s for signal in signals.values() for window in signal.windows}
     by_start = {start_s: source.between(start_s, end_s) for start_s, end_s in spans.items()}
     return Excerpt(signals, source.whole(), by_start), source

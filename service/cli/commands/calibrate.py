@@ -71,6 +71,6 @@ def command(
         typer.echo(f"warning: {warning}", err=True)
     if as_json:
         return print_json(made.to_dict())
-    for line in (made._headline(), *made._held_out(), *made._bound()):
+    for line in (made._headline(), *made._held_out(), *made._bound(), *made._vitals()):
         typer.echo(printable(line))
     typer.echo(f"Wrote {printable(str(output))}. Use it with --model.")

@@ -24,6 +24,16 @@ _OVERALL = {
     "set_coverage": "Coverage of the plausible ranges",
     "mean_set_size_bpm": "Their mean size (bpm)",
 }
+_QUANTITIES = {"breathing": "Breaths a minute", "rmssd": "RMSSD (ms)", "sdnn": "SDNN (ms)"}
+_VITALS = {
+    "mae": "MAE",
+    "bias": "Bias",
+    "share_ok": "Share ok",
+    "ok_within_tolerance": "Within the tolerance, of those ok",
+    "share_no_reading": "Share without a reading",
+    "coverage": "Coverage",
+    "median_width": "Median width",
+}
 
 
 def command(
@@ -75,6 +85,7 @@ def command(
     if as_json:
         return print_json(summary)
     _print_summary(summary) if summary["calibration"] else _print_errors(summary["groups"][0])
+    _print_vitals(summary["vitals"])
     if output:
         typer.echo(f"Wrote the tables and charts to {printable(str(output))}.")
 
@@ -141,6 +152,25 @@ def _print_summary(summary: dict[str, Any]) -> None:
             "Recordings without a pulse: "
             + ", ".join(f"{count} {status}" for status, count in summary["no_pulse"].items())
             + "."
+        )
+
+
+def _print_vitals(vitals: dict[str, dict[str, Any]]) -> None:
+    if not vitals:
+        return
+    print_table(
+        ("", *(_QUANTITIES[name] for name in vitals)),
+        [
+            ["Recordings", *(found["count"] for found in vitals.values())],
+            *(
+                [label, *(_shown(name, found[name]) for found in vitals.values())]
+                for name, label in _VITALS.items()
+            ),
+        ],
+    )
+    if "without_breath" in (breathing := vitals.get("breathing", {})):
+        typer.echo(
+            f"Recordings without a breath: {breathing['without_breath']}, {breathing['ok_without_breath']} of them ok."
         )
 
 

@@ -56,6 +56,7 @@ export const MARKUP = `
     <h1 id="headline" tabindex="-1" aria-describedby="badge meaning"></h1>
     <p id="meaning" class="lead"></p>
     <div id="scale" class="scale" role="img"></div>
+    <ul id="vitals"></ul>
     <p id="calibration" class="note"></p>
   </div>
   <div class="card next">

@@ -25,6 +25,7 @@ export function showResult(view, result) {
   const look = !result.interval_bpm ? "none" : result.status === "ok" && !caveat ? "sure" : "doubtful";
   view.byId("result").dataset.look = look;
   showReading(view, result, look);
+  showVitals(view, result, caveat);
   showIssues(view, result.issues, look);
   showWave(view, result.waveform, look);
   showQuality(view, result.quality);
@@ -54,8 +55,25 @@ function showReading(view, result, look) {
   scale.setAttribute("aria-label", view.text("range.label", values));
   const { source, subjects, simulated_subjects: simulated } = result.calibration;
   const promise = view.text("calibration.promise", { percent: Number((100 * result.confidence_level).toFixed(1)) });
-  const basis = view.text(source === "simulated" ? "calibration.simulated" : "calibration.real", { people: subjects || simulated });
+  const basis = view.text(source === "real" ? "calibration.real" : "calibration.simulated", { people: subjects || simulated });
   view.say("calibration", `${promise} ${basis}`);
+}
+
+/** Breathing and HRV have their own statuses, and are left out unless they are `ok`. */
+function showVitals(view, { breathing, hrv }, caveat) {
+  const rows = [
+    ["breathing", breathing, breathing?.rate_per_min, breathing?.interval_per_min],
+    ["hrv", hrv, hrv?.rmssd_ms, hrv?.rmssd_interval_ms],
+  ]
+    .filter(([, part]) => part?.status === "ok" && !caveat)
+    .map(([name, part, value, [low, high]]) => {
+      const values = { value: Math.round(value), low: Math.floor(low), high: Math.ceil(high) };
+      const basis = part.calibration.source === "real" ? "" : ` ${view.text("vitals.simulated")}`;
+      const note = element("small", "", view.text(`${name}.text`, values) + basis);
+      return element("li", "", element("strong", "", view.text(`${name}.title`, values)), note);
+    });
+  view.byId("vitals").replaceChildren(...rows);
+  view.byId("vitals").hidden = !rows.length;
 }
 
 function showIssues(view, issues, look) {

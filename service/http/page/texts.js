@@ -71,6 +71,11 @@ export const TEXTS = {
   "none.badge": "No reading",
   "none.title": "We could not measure your heart rate",
   "none.text": "This video did not show a clear pulse. The usual causes are light, movement or the camera.",
+  "breathing.title": "{value} breaths per minute",
+  "breathing.text": "Likely between {low} and {high}.",
+  "hrv.title": "Beat-to-beat variation: {value} ms",
+  "hrv.text": "RMSSD, likely between {low} and {high} ms. It says nothing of rhythm disorders.",
+  "vitals.simulated": "This range was calibrated on simulated people.",
   "calibration.promise": "The range is made to hold the true rate {percent} times in 100.",
   "calibration.simulated":
     "It was calibrated on {people} simulated people, not on real ones, so it may miss more often for you.",

@@ -29,7 +29,8 @@ def test_a_reading_every_second_that_follows_the_person_and_stops_when_they_leav
     assert (results[11].status, results[24].status) == ("ok", "ok")
     assert (results[11].heart_rate_bpm, results[24].heart_rate_bpm) == pytest.approx((60, 90), abs=2)
     assert (results[-1].status, results[-1].issues[0].code) == ("no_reading", "no_face")
-    assert len(monitor._follower.scanner.scan().frames) <= 21 * 15 + 1
+    monitor.push(np.zeros((120, 160, 3), "u1"), monitor.time_s + 10)
+    assert monitor._follower.scanner.scan().start_s == pytest.approx(monitor.time_s - 31, abs=0.1)
     with pytest.raises(vqa.VideoError, match="must rise"):
         monitor.push(images[0], 0)
 

@@ -58,7 +58,7 @@ function tableRow(row) {
     element("td", "", element("i", row.status), row.status),
     element("td", "", row.verdict ?? "–"),
     element("td", "number", row.score ?? "–"),
-    element("td", "number", fixed(row.rate), interval),
+    element("td", "number", fixed(row.rate), interval, ...row.vitals.map((text) => element("small", "", text))),
     element("td", "number", fixed(row.reference)),
     element("td", "number", fixed(row.error)),
     element("td", "", row.tone ?? "–"),

@@ -1,0 +1,86 @@
+"""From the estimates of breathing and HRV to their part of a `Measurement`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vqa.model.calibration import WITHOUT_VIDEO
+from vqa.model.vitals import Vitals
+from vqa.rates.analysis import Signal
+from vqa.rates.reading import Reading
+from vqa.results import Breathing, Hrv, Issue, Measurement, Status
+from vqa.vitals.beats import find_beats
+from vqa.vitals.estimates import estimate_vitals
+from vqa.vitals.quantities import BREATHING, RMSSD, SDNN, Estimate, Quantity
+from vqa.vitals.signs import Signs
+
+_NO_BREATH = Issue(
+    "no_breath", "No breathing rhythm stood out. Show your shoulders, steady the camera, and do not talk."
+)
+_NO_BEATS = Issue("no_pulse", "HRV needs a pulse waveform with a heart rate in it.")
+_GENERIC = Issue(
+    "generic_calibration",
+    "HRV was calibrated on another backend, so it is never ok. Run vqa calibrate for this one.",
+)
+
+
+class Judged(NamedTuple):
+    status: Status
+    value: float | None = None
+    interval: tuple[float, float] | None = None
+    span_s: tuple[float, float] | None = None
+    issues: tuple[Issue, ...] = ()
+    calibration: dict[str, Any] | None = None
+
+
+@dataclass(frozen=True)
+class VitalIntervals:
+    """Turns estimates into results under one model, as `Intervals` does for the heart rate."""
+
+    vitals: Vitals | None
+    confidence_level: float
+
+    def added_to(
+        self, result: Measurement, signs: Signs | None, signal: Signal, readings: Sequence[Reading]
+    ) -> Measurement:
+        runs = find_beats(signal, readings) if result.status != "no_reading" else []
+        estimates = estimate_vitals(self.vitals.readers, signs, runs) if self.vitals else {}
+        long_enough = bool(signs and RMSSD.fits(signs.start_s, signs.end_s))
+        rmssd, sdnn = (self.judge(each, estimates, result.backend) for each in (RMSSD, SDNN))
+        statuses = {rmssd.status, sdnn.status, result.status}
+        if rmssd.value is None or sdnn.value is None:
+            issues = rmssd.issues or sdnn.issues
+            without_pulse = issues[0].code == "too_short" and long_enough and not runs
+            hrv = Hrv("no_reading", issues=(_NO_BEATS,) if without_pulse else issues)
+        else:
+            status: Status = "ok" if statuses == {"ok"} else "uncertain"
+            hrv = Hrv(status, rmssd.value, rmssd.interval, sdnn.value, sdnn.interval, *rmssd[3:])
+        beats_s = (
+            tuple(np.concatenate([run.likeliest_s() for run in runs]).round(3).tolist()) if runs else None
+        )
+        breathing = Breathing(*self.judge(BREATHING, estimates, result.backend))
+        return replace(result, breathing=breathing, hrv=hrv, beat_times_s=beats_s)
+
+    def judge(self, quantity: Quantity, estimates: Mapping[str, Estimate], backend: str) -> Judged:
+        subject = "HRV" if quantity.by_ratio else "The breathing rate"
+        calibration = self.vitals.calibration_for(backend, quantity.name) if self.vitals else None
+        if not (calibration and calibration.serves(self.confidence_level)):
+            lack = f"too small for a level of {self.confidence_level:g}" if calibration else "missing"
+            message = (
+                f"{subject} needs a calibration, and this model's is {lack}. "
+                "Run vqa calibrate on recordings with a reference for it."
+            )
+            return Judged("no_reading", issues=(Issue("not_calibrated", message),))
+        if (estimate := estimates.get(quantity.name)) is None:
+            message = f"{subject} needs {quantity.shortest_s:g} s without a break."
+            return Judged("no_reading", issues=(Issue("too_short", message),))
+        span_s = round(estimate.span_s[0], 2), round(estimate.span_s[1], 2)
+        if not estimate.is_given:
+            return Judged("no_reading", span_s=span_s, issues=(_NO_BREATH,))
+        interval = estimate.interval(calibration.scores, self.confidence_level)
+        # A backend may smooth the beats, which hides their variability and its noise alike.
+        generic = quantity.by_ratio and calibration.backend != backend and backend not in WITHOUT_VIDEO
+        status: Status = "ok" if estimate.is_ok(interval) and not generic else "uncertain"
+        return Judged(status, estimate.value, interval, span_s, (_GENERIC,) * generic, calibration.describe())

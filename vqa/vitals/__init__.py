@@ -1,0 +1,1 @@
+"""What the same video says besides the heart rate: the breathing rate, the beats and their variability."""

@@ -1,0 +1,30 @@
+"""From the signs and the beats of one recording to an estimate of each quantity."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from vqa.rates.mixture import MixtureNet
+from vqa.vitals.beats import Beats
+from vqa.vitals.breathing import breathing_evidence
+from vqa.vitals.quantities import BREATHING, QUANTITIES, RMSSD, SDNN, Estimate, Table
+from vqa.vitals.signs import Signs
+from vqa.vitals.variability import variability_evidence
+
+
+def vital_evidence(signs: Signs | None, runs: Sequence[Beats]) -> dict[str, Table]:
+    """By quantity, for those that the recording is long enough for."""
+    tables, beats = {}, max(runs, key=lambda run: float(np.ptp(run.span_s)), default=None)
+    if signs and BREATHING.fits(signs.start_s, signs.end_s):
+        covered = beats and beats.span_s[0] < signs.start_s + 2 and beats.span_s[1] > signs.end_s - 2
+        tables[BREATHING.name] = breathing_evidence(signs, beats if covered else None)
+    if beats and RMSSD.fits(beats.span_s[0], beats.span_s[1]):
+        tables[RMSSD.name] = tables[SDNN.name] = variability_evidence(beats)
+    return tables
+
+
+def estimate_vitals(
+    readers: Mapping[str, MixtureNet], signs: Signs | None, runs: Sequence[Beats]
+) -> dict[str, Estimate]:
+    tables = vital_evidence(signs, runs)
+    return {name: Estimate.read(QUANTITIES[name], readers[name], table) for name, table in tables.items()}

@@ -1,0 +1,127 @@
+"""The three quantities, and a probability over each.
+
+The heart rate's network, distribution and sets work on an axis from 30 to 240. Each quantity is laid onto that
+axis, so that they serve it too.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import conformal
+from vqa.arrays import Array
+from vqa.rates.distribution import GRID_BPM as AXIS
+from vqa.rates.distribution import Distribution
+from vqa.rates.evidence import HIGHEST_BPM, LOWEST_BPM, Columns, column_places
+from vqa.rates.mixture import MixtureNet
+from vqa.rates.reading import TRUSTED_RISK
+
+
+@dataclass(frozen=True)
+class Quantity:
+    name: str
+    unit: str
+    limits: tuple[float, float]
+    by_ratio: bool  # its errors grow with it, so it is laid out by its log
+    shortest_s: float
+    tolerance: float  # how far an `ok` interval may reach,
+    tolerated_share: float = 0.0  # or this share of the value if that is more
+
+    def place(self, values: ArrayLike) -> Array:
+        scale = np.log if self.by_ratio else np.asarray
+        # A variability beyond the limits counts as at them.
+        low, high = scale(self.limits)
+        shares = (scale(np.clip(values, *self.limits) if self.by_ratio else values) - low) / (high - low)
+        return LOWEST_BPM + shares * (HIGHEST_BPM - LOWEST_BPM)
+
+    @cached_property
+    def grid(self) -> Array:
+        """The value at each place of the axis."""
+        (low, high), shares = self.limits, (AXIS - LOWEST_BPM) / (HIGHEST_BPM - LOWEST_BPM)
+        return low * (high / low) ** shares if self.by_ratio else low + shares * (high - low)
+
+    def reach(self, value: float) -> float:
+        return max(self.tolerance, self.tolerated_share * value)
+
+    def fits(self, start_s: float, end_s: float) -> bool:
+        """A recording of just the shortest length may fall a frame or two short."""
+        return end_s - start_s >= self.shortest_s - 0.5
+
+
+BREATHING = Quantity("breathing", "per_min", (5.0, 40.0), False, 20.0, 3.0)
+RMSSD = Quantity("rmssd", "ms", (3.0, 300.0), True, 30.0, 5.0, 0.25)
+SDNN = Quantity("sdnn", "ms", (3.0, 300.0), True, 30.0, 5.0, 0.25)
+QUANTITIES = {quantity.name: quantity for quantity in (BREATHING, RMSSD, SDNN)}
+# With a greater risk than this of being off by more than the tolerance, no breathing rate is given.
+_NO_BREATH_RISK = 0.5
+
+
+class Table(NamedTuple):
+    """The evidence: a row for each of some places on the axis. Stored readers refer to the columns by name."""
+
+    names: tuple[str, ...]
+    rows: Array
+    places: Array
+    span_s: tuple[float, float]
+
+    @classmethod
+    def of(cls, columns: Columns, places: Array, span_s: tuple[float, float]) -> "Table":
+        rows = np.empty((len(places), len(columns)), "f4")
+        for index, values in enumerate(columns.values()):
+            rows[:, index] = values
+        return cls(tuple(columns), np.nan_to_num(rows).clip(-50, 50), places.astype("f4"), span_s)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value and the probability around it, before any calibration."""
+
+    quantity: Quantity
+    value: float
+    risk: float  # of being off by more than the tolerance
+    shares: Array
+    span_s: tuple[float, float]
+
+    @classmethod
+    def read(cls, quantity: Quantity, reader: MixtureNet, table: Table) -> "Estimate":
+        rows = table.rows[:, column_places(table.names, tuple(reader.names.tolist()))]
+        shares = Distribution(
+            *(part[0] for part in reader.predict(rows[None], table.places[None])[:3])
+        ).shares()
+        grid, near = quantity.grid, np.ones(len(AXIS))
+        if not quantity.by_ratio:  # a rate has rival peaks, and the middle between two is the least likely
+            hill = np.bartlett(2 * round(quantity.tolerance / (grid[1] - grid[0])) + 1)
+            near = np.abs(grid - grid[np.convolve(shares, hill, "same").argmax()]) <= quantity.tolerance
+        totals = np.cumsum(shares * near)
+        value = float(np.clip(grid[np.searchsorted(totals, totals[-1] / 2)], *quantity.limits))
+        risk = float(shares @ (np.abs(grid - value) > quantity.reach(value)))
+        return cls(quantity, round(value, 1), risk, shares, table.span_s)
+
+    @property
+    def is_given(self) -> bool:
+        """Where there are beats they have some variability, however little is known of it."""
+        return self.quantity.by_ratio or self.risk < _NO_BREATH_RISK
+
+    @property
+    def mondrian_class(self) -> str:
+        return "trusted" if self.risk < TRUSTED_RISK else "doubtful"
+
+    def surprise(self, truth: float) -> float:
+        """The conformal score of the true value."""
+        return float(conformal.set_scores(self.shares, AXIS, [float(self.quantity.place(truth))])[0])
+
+    def interval(self, calibration: conformal.Calibration, confidence_level: float) -> tuple[float, float]:
+        """It spans the set of values that would not be too surprising."""
+        edges = conformal.density_sets(
+            self.shares, AXIS, calibration, confidence_level, classes=self.mondrian_class
+        )[0]
+        low, high = np.interp([edges.min(), edges.max()], AXIS, self.quantity.grid).tolist()
+        low = 0 if self.quantity.by_ratio and low <= self.quantity.limits[0] else low
+        return round(min(low, self.value - 0.1), 1), round(max(high, self.value + 0.1), 1)
+
+    def is_ok(self, interval: tuple[float, float]) -> bool:
+        reach = max(abs(edge - self.value) for edge in interval)
+        return self.risk < TRUSTED_RISK and reach <= self.quantity.reach(self.value) + 1e-9
