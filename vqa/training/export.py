@@ -14,6 +14,7 @@ _Tree = tuple[Array, Array, Array, Array, Array]
 
 
 def from_xgboost(booster: Any, names: Sequence[str]) -> Forest:
+    """A regressor."""
     learner = json.loads(booster.save_raw("json"))["learner"]
     trees = []
     for tree in learner["gradient_booster"]["model"]["trees"]:
@@ -23,8 +24,7 @@ def from_xgboost(booster: Any, names: Sequence[str]) -> Forest:
         right, features = np.array(tree["right_children"]), np.array(tree["split_indices"])
         trees.append((left, right, features, values, np.array(tree["default_left"]) == 0))
     base = float(learner["learner_model_param"]["base_score"].strip("[]"))
-    logistic = "logistic" in learner["objective"]["name"]
-    return _joined(trees, names, float(np.log(base / (1 - base))) if logistic else base, logistic)
+    return _joined(trees, names, base)
 
 
 def from_sklearn(model: Any, names: Sequence[str]) -> Forest:
@@ -43,10 +43,10 @@ def from_sklearn(model: Any, names: Sequence[str]) -> Forest:
         trees.append(
             (tree.children_left, tree.children_right, tree.feature, values, tree.missing_go_to_left == 0)
         )
-    return _joined(trees, names, float(model.init_.constant_.item()) if boosted else 0.0, False)
+    return _joined(trees, names, float(model.init_.constant_.item()) if boosted else 0.0)
 
 
-def _joined(trees: list[_Tree], names: Sequence[str], offset: float, logistic: bool) -> Forest:
+def _joined(trees: list[_Tree], names: Sequence[str], offset: float) -> Forest:
     sizes = [len(tree[0]) for tree in trees]
     roots = np.cumsum([0, *sizes[:-1]])
     left, right, features, values, missing_right = (np.concatenate(part) for part in zip(*trees, strict=True))
@@ -65,5 +65,5 @@ def _joined(trees: list[_Tree], names: Sequence[str], offset: float, logistic: b
         missing_right,
         offset,
         depth,
-        logistic,
+        logistic=False,
     )

@@ -35,13 +35,13 @@ def test_exported_regressors_predict_as_their_libraries_do():
     assert np.allclose(neighbours.predict(fresh), library.predict(fresh * neighbours.stretch), atol=1e-5)
 
 
-def test_an_exported_classifier_handles_missing_values_as_xgboost_does():
+def test_an_exported_regressor_handles_missing_values_as_xgboost_does():
     import xgboost
 
     rng = np.random.default_rng(1)
     table = np.where(rng.random((500, 3)) < 0.2, np.nan, rng.standard_normal((500, 3)))
     labels = np.isnan(table[:, 0]) | (table[:, 1] > 0.5)
-    booster = xgboost.train({"objective": "binary:logistic"}, xgboost.DMatrix(table, labels), 20)
+    booster = xgboost.train({"objective": "reg:squarederror"}, xgboost.DMatrix(table, labels), 20)
     assert np.allclose(
         from_xgboost(booster, list("abc")).predict(table), booster.inplace_predict(table), atol=1e-6
     )
