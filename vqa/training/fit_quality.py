@@ -109,21 +109,23 @@ def fit_regressors(scaled: Array, targets: Array) -> dict[str, Any]:
     from xgboost import XGBRegressor
 
     rising = (1,) * scaled.shape[1]
-    bagged = {"n_estimators": 60, "min_samples_leaf": 5, "max_depth": 12, "random_state": 0}
+    # Rows of one recording share its pulse, which no feature shows. Small leaves would learn those by heart.
+    leaf = max(5, len(targets) // 80)
+    bagged = {"n_estimators": 60, "min_samples_leaf": leaf, "monotonic_cst": rising, "random_state": 0}
     boosted = {
         "n_estimators": 200,
-        "learning_rate": 0.04,
-        "max_depth": 4,
+        "learning_rate": 0.05,
+        "max_depth": 2,
         "subsample": 0.7,
         "random_state": 0,
     }
     models = {
-        "random_forest": RandomForestRegressor(**bagged, max_features=0.33),
-        "gradient_boosting": GradientBoostingRegressor(**boosted, max_features=0.3, min_samples_leaf=10),
+        "random_forest": RandomForestRegressor(**bagged, max_depth=12, max_features=0.2),
+        "gradient_boosting": GradientBoostingRegressor(**boosted, max_features=0.3, min_samples_leaf=leaf),
         "xgboost": XGBRegressor(
-            **boosted, colsample_bytree=0.5, min_child_weight=10, monotone_constraints=rising
+            **boosted, colsample_bytree=0.5, min_child_weight=leaf, monotone_constraints=rising
         ),
-        "extra_trees": ExtraTreesRegressor(**bagged, max_features=0.6),
+        "extra_trees": ExtraTreesRegressor(**bagged, max_depth=12, max_features=0.6),
     }
     return {name: model.fit(scaled, targets) for name, model in models.items()}
 
@@ -139,7 +141,10 @@ def export_regressors(
     # Neighbours should be near in what matters.
     stretch = np.sqrt(models["extra_trees"].feature_importances_ + 1e-6) / (scaled.std(0) + 0.05)
     return forests, Neighbours(
-        (scaled * stretch).astype("f4"), targets.astype("f4"), stretch, min(25, len(targets))
+        (scaled * stretch).astype("f4"),
+        targets.astype("f4"),
+        stretch,
+        min(max(25, len(targets) // 25), len(targets)),
     )
 
 
