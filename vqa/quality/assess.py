@@ -16,7 +16,7 @@ from vqa.results import Precheck, Quality, Verdict
 from vqa.scan import Scan
 
 # Of `reading_chance`. A picture shows too little for its chance ever to be high.
-PASSES_FROM, PICTURE_PASSES_FROM, FAILS_BELOW = 0.65, 0.5, 0.15
+PASSES_FROM, PICTURE_PASSES_FROM, FAILS_BELOW = 0.75, 0.5, 0.15
 _WEAK_SCORE = 30
 
 

@@ -106,11 +106,14 @@ class Context:
         return self._rivals | self._codec | (self._colours if sight == "colour" else self._brightness)
 
     def whole(self) -> Columns:
-        cleaned = colour_evidence(self.views.cleaned, "cleaned")
+        views = self.views
+        sizes = at(np.log(np.abs(transform(views.waves)) + _TINY)).T + 7
         return (
             self.beside("colour")
-            | view_evidence(self.views.waves, self.views.names)
-            | cleaned
+            | view_evidence(views.waves, views.names)
+            | {f"{name}_view_size": values for name, values in zip(views.names, sizes, strict=True)}
+            | colour_evidence(views.cleaned, "cleaned")
+            | blood_evidence(views.raw)
             | self._agreement()
         )
 

@@ -14,6 +14,7 @@ from vqa.simulation.heart import make_heart
 from vqa.simulation.wander import log_uniform, rhythm, wander
 from vqa.simulation.waveforms import draw_heart
 
+SPEEDS = (0.62, 1.6)
 _BLOOD = PULSE_SIGNATURE / PULSE_SIGNATURE[1]
 _TO_GREY = np.outer([0.36, 0.55, 0.09], np.ones(3))  # each channel's share of the light that skin returns
 
@@ -91,7 +92,7 @@ def _transplant(scan: Scan, old_size: float, rng: np.random.Generator) -> Refere
     if rng.random() < 0.4:
         old_size *= _calm(scan, rng)
     # A trace of the old pulse remains, and the new one must stand above it.
-    size = max(log_uniform(rng, 0.0005, 0.009), min(0.6 * old_size, 0.005))
+    size = max(log_uniform(rng, 0.0003, 0.008), min(0.6 * old_size, 0.005))
     _beat(scan, size * heart.volume(scan.times_s), rng)
     if rng.random() < 0.7:
         # Each beat throws the head up a little, which also changes the light on the eyes.
@@ -100,7 +101,7 @@ def _transplant(scan: Scan, old_size: float, rng: np.random.Generator) -> Refere
             bounce, rng.normal(0, [0.3, 1, 0.3])
         )
         scan.frames["bloodless"][1:] += rng.normal(0, 0.001) * bounce[:, None]
-    return Reference.from_beats(heart.beat_times_s)
+    return heart.reference(duration_s)
 
 
 def _calm(scan: Scan, rng: np.random.Generator) -> float:

@@ -15,6 +15,7 @@ from vqa.rates.analysis import READER_BY_SIGHT, reader_of
 from vqa.rates.mixture import MixtureNet
 from vqa.rates.reader import Reader
 from vqa.simulation.colours import simulate_colours
+from vqa.simulation.replay import SPEEDS
 from vqa.simulation.wander import log_uniform
 from vqa.simulation.waveforms import simulate_waveform
 from vqa.training.fit_calibration import MIN_PEOPLE
@@ -26,13 +27,12 @@ from vqa.trials.cases import Case
 from vqa.trials.observation import Observation, Plan, observe_case, observe_waveform
 from vqa.trials.splits import person_folds
 
-_SPEEDS = (0.62, 1.6)
 _REPLAYS = 16  # of each case; twice as many without a pulse
-_MOST_REPLAYS = 12000
+_MOST_REPLAYS = 11000
 _NEW_HEART_SHARES = {True: 0.7, False: 0.3}  # of the replays, by whether the recording has a pulse
 _SIGNALS = 12000  # simulated waveforms, and as many colour traces
 # Simulated signals are all different. Replays share the noise of a few recordings, which a reader must not learn.
-_PLENTY, _SCARCE = Schedule(4000, 6e-3, 0.08), Schedule(1000, 3e-3, 1.0)
+_PLENTY, _SCARCE = Schedule(4000, 6e-3, 0.08), Schedule(2000, 3e-3, 0.8)
 _SCHEDULES = {WAVEFORM: _PLENTY, COLOURS: _PLENTY, DEFAULT_BACKEND: Schedule(2500, 3e-3, 0.6)}
 # The share of the replays that other backends than the default also read, by what they see.
 _REPLAY_SHARES: dict[Sight, float] = {"colour": 0.3, "brightness": 0.12, "motion": 0.5}
@@ -116,7 +116,7 @@ def _replays(
                 if rng.random() < share and not (sight == "motion" and (case.recipe or new_heart)):
                     plain = [name for name in built_in_seeing(sight) if name not in with_views]
                     names += [*with_views * (sight == "colour"), str(rng.choice(plain))]
-            plans.append((list(dict.fromkeys(names)), log_uniform(rng, *_SPEEDS), new_heart))
+            plans.append((list(dict.fromkeys(names)), log_uniform(rng, *SPEEDS), new_heart))
         jobs.append((case, cache, plans))
     made = run_jobs(_replay, jobs, workers=workers, progress=progress, if_lost=lambda job, why: [])
     return [item for items in made for item in items]

@@ -25,7 +25,7 @@ def make_traces(rate_bpm=75, light=0.0, light_colour=1.0, blood=PULSE_SIGNATURE)
     cells = (lamp - 0.004 * np.outer(tone(rate_bpm), blood))[:, None] + rng.normal(0, 0.002, (600, 64, 3))
     background = lamp + rng.normal(0, 0.0002, (600, 3))
     skin_rgb = np.array([180, 130, 105]) * np.exp(cells.mean(1))
-    tiles = {"tiles": np.dstack([cells, np.ones((600, 64))])}
+    tiles = {"tiles": np.dstack([cells, np.ones((600, 64))]), "bloodless": background}
     return Traces(
         TIMES_S, skin_rgb, cells, np.ones(64), background, np.zeros((600, 6)), np.ones(600), 30.0, tiles
     )

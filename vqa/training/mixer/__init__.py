@@ -1,0 +1,1 @@
+"""Training the default backend's mixer. It needs torch; running the mixer does not."""
