@@ -32,6 +32,7 @@ from vqa.training.fit_stopping import scored
 from vqa.trials.cases import Case
 from vqa.trials.splits import selected
 
+_SETS = ("mixed", "easy", "fresh", "good", "no_pulse")
 STREAMS, STREAM_S, WORKERS = 20, 30, 2
 _RATE_HZ, _BITS_PER_S, _SIDE_PX, _FRAMES_PER_MESSAGE = 30, 800_000, 224, 3  # as the page sends
 
@@ -44,7 +45,7 @@ def _outcomes(case: Case) -> dict[str, Any]:
     scan, reference = case.observe(SCANS, extras=set(meter.backend.extras))
     heartbeat(extra_s=60)
     result = follower.replay(scan)
-    fixed = meter.measure(scan.between(0, FIXED_S))
+    fixed = meter.measure(scan.between(0, FIXED_S), by_part=False)
     return {
         "sure": scored(result, reference),
         "fixed": scored(fixed, reference),
@@ -57,7 +58,7 @@ def _outcomes(case: Case) -> dict[str, Any]:
 
 def stopping() -> None:
     require(WORK / "mixed")
-    folders = [folder for name in ("mixed", "fresh", "good") if (folder := WORK / name).exists()]
+    folders = [WORK / name for name in _SETS if (WORK / name / "manifest.csv").exists()]
     cases = [Case(item) for folder in folders for item in _of_test_people(folder)]
     found = list(run_jobs(_outcomes, [(case,) for case in cases]))
     groups = {
@@ -84,7 +85,7 @@ def stopping() -> None:
 
 def _of_test_people(folder: Path) -> list[Any]:
     # The other folders hold nobody else.
-    return selected(read_dataset(folder), ["split=test"] if folder.name == "mixed" else None)
+    return selected(read_dataset(folder), ["split=test"] if folder.name in ("mixed", "easy") else None)
 
 
 def page_messages(**scene: Any) -> list[bytes]:
