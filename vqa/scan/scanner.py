@@ -30,7 +30,7 @@ _NO_SHOT = 0
 _MIN_SAMPLE_STEP_S = 0.2
 _FACELESS_SAMPLE_STEP_S = 1.0
 _COVERS_STEP_S = 1.0
-_BATCH_FRAMES, _BATCH_PIXELS = 16, 8_000_000
+_BATCH_FRAMES, _BATCH_PIXELS = 16, 5_000_000
 _NO_SAMPLE = np.full((), np.nan, SAMPLE)
 _NO_FACE = np.zeros(1, FRAME)
 for _name in ("cells", "motion", "strain", "box", "change"):
