@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Rebuild the shipped model bundle, and the simulated data that the benchmarks score it on.
-# It needs the public data (docs/development.md), the networks extra, 10 GB of disk and an hour on 2 cores.
+# It needs the public data (docs/development.md), the networks extra, 20 GB of disk and two hours on 2 cores.
 # A rerun resumes. The networks keep their weights and are only calibrated again; `vqa train --network` trains them.
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -8,7 +8,17 @@ data=${VQA_DATA:-../shared/data}
 work=${VQA_WORK:-build/work}
 
 simulate() { vqa simulate --finger-ppg "$data/finger-ppg" "$@"; }
-simulate "$data/portraits" "$data/portraits-wild" -o "$work/mixed" --clips 2
+everyone() { simulate "$data/portraits" "$data/portraits-wild" -o "$work/$1" "${@:2}"; }
+everyone mixed --clips 2
+everyone mixed2 --clips 2 --seed 12
+everyone easy --conditions good --clips 1 --duration-s 15 --seed 11
+everyone still --conditions no_pulse --clips 1 --duration-s 12 --seed 13
+{
+  head -n 1 "$work/mixed/manifest.csv"
+  for name in mixed mixed2 easy still; do
+    tail -n +2 "$work/$name/manifest.csv" | sed "s|^\([^,]*\),|$name/\1,$name/|"
+  done
+} >"$work/all.csv"
 
 # More recordings of the test people, whom nothing is fitted or calibrated on.
 mkdir -p "$work/unseen"
@@ -23,7 +33,7 @@ credit="Faces: Face Research Lab London Set, DeBruine & Jones 2017, doi:10.6084/
   and generated portraits from GitHub faker-js/assets-person-portrait, CC0.
   Beat shapes and rhythms: Welltory PPG dataset, Neshitov et al. 2021, doi:10.3390/s21206798, CC0.
   Some of the dark skin is lighter portraits, darkened."
-vqa train "$work/mixed" -o "$work/bundle" --overwrite --cache "$work/scans" --readers --copies 0.25 --credit "$credit"
+vqa train "$work/all.csv" -o "$work/bundle" --overwrite --cache "$work/scans" --readers --copies 0.1 --credit "$credit"
 python scripts/keep_networks.py vqa/model/default "$work/bundle" "$work/mixed" "$work/scans"
 cp "$work"/bundle/* vqa/model/default/
 

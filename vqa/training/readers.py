@@ -27,8 +27,8 @@ from vqa.trials.cases import Case
 from vqa.trials.observation import Observation, Plan, observe_case, observe_waveform
 from vqa.trials.splits import person_folds
 
-_REPLAYS = 16  # of each case; twice as many without a pulse
-_MOST_REPLAYS = 11000
+_REPLAYS = 16  # of each case
+_MOST_REPLAYS = 10000
 _NEW_HEART_SHARES = {True: 0.7, False: 0.3}  # of the replays, by whether the recording has a pulse
 _SIGNALS = 12000  # simulated waveforms, and as many colour traces
 # Simulated signals are all different. Replays share the noise of a few recordings, which a reader must not learn.
@@ -103,7 +103,6 @@ def _replays(
     """Replaying a scan faster or slower, and in other light, gives new examples at almost no cost."""
     beating = {(item.id, item.condition): item.has_pulse for item in observations}
     used = [case for case in cases if (case.recording.id, case.condition) in beating]
-    used += [case for case in used if not beating[case.recording.id, case.condition]]
     rng, jobs = np.random.default_rng(seed), []
     count = max(1, min(_REPLAYS, _MOST_REPLAYS // len(used)))
     with_views = [name for name in BY_COLOUR if find_backend(name).needs.views]

@@ -74,7 +74,7 @@ class Fitting:
     def _unlikeness(self, found: Tensor, pulse: Tensor) -> Tensor:
         """As it is, and with its noise made white, in which a faint pulse counts for most."""
         floor = ((found * found) @ self.axes.blurs[0].T + 1e-9).log() @ self.axes.blurs[2].T
-        whitening = (-floor / 2).exp() / (1 + (self.axes.log_hz.exp() / 4) ** 4)
+        whitening = (-floor / 2).exp() / (1 + (_tensor(np.exp(axes_of(SAMPLES).log_hz)) / 4) ** 4)
         plain, white = (torch.cosine_similarity(found * gain, pulse * gain) for gain in (1, whitening))
         return -0.5 * plain - 0.6 * (torch.nn.functional.softplus(white - 0.2, beta=12) + 0.15).log()
 
