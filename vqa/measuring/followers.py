@@ -3,13 +3,14 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 from vqa.backends.protocol import Backend
 from vqa.errors import VideoError, check_option
 from vqa.measuring.looks import ADVICE_S, SPAN_S, Course, by_second, reach_bpm, widened
 from vqa.measuring.meter import NO_PULSE, Meter, ModelPath
 from vqa.model.stopping import LOOK_LEVEL, LOOK_TOLERANCE_BPM, StopRule
+from vqa.rates.analysis import KnownWindows
 from vqa.results import Issue, Measurement, Status, Waveform, Window
 from vqa.scan import Scan, Scanner
 from vqa.signals.windows import HOP_S, MIN_DURATION_S, WINDOW_S
@@ -42,9 +43,8 @@ def make_follower(
     stopping = meter.intervals.calibration.stopping
     if rule := stopping and stopping.rule(confidence_level, tolerance_bpm):
         looking = Meter(backend, LOOK_LEVEL, model, LOOK_TOLERANCE_BPM)
-        looking.vitals = (
-            meter.vitals
-        )  # the rule does not go by them, so they keep the level that was asked for
+        # The rule does not go by them, so they keep the level that was asked for.
+        looking.vitals = meter.vitals
         return UntilSure(looking, rule, confidence_level, tolerance_bpm)
     return FixedLength(meter)
 
@@ -111,6 +111,7 @@ class Rolling(Follower):
         super().restart()
         self._slow: Measurement | None = None
         self._slow_due_s = FIXED_S
+        self._known = KnownWindows(self.span_s)
 
     def _result(self, scan: Scan, *, last: bool) -> Measurement:
         """Breathing and HRV need all that is kept, which is too costly to read each second."""
@@ -118,17 +119,20 @@ class Rolling(Follower):
         if scan.between(scan.end_s - _SLOW_STEP_S, math.inf).frames["face"].mean() < 0.85:
             self._slow = None  # the person has left, or is another
         elif self.meter.bundle.vitals and self._second >= (FIXED_S if last else self._slow_due_s):
-            self._slow = self.meter.measure(scan.between(scan.end_s - self.span_s, math.inf), by_part=False)
+            self._slow = self._measured(scan, self.span_s, by_part=False)
             self._slow_due_s = self._second + _SLOW_STEP_S
         return replace(result, breathing=self._slow.breathing, hrv=self._slow.hrv) if self._slow else result
 
+    def _measured(self, scan: Scan, length_s: float, **options: Any) -> Measurement:
+        prepared = self.meter.prepare(scan.between(scan.end_s - length_s, math.inf), self._known)
+        return self.meter.report(prepared, **options)[0]
+
     def _latest(self, scan: Scan, *, last: bool) -> Measurement:
         if last:
-            return self.meter.measure(scan.between(scan.end_s - FIXED_S, math.inf))
+            return self._measured(scan, FIXED_S)
         # Whole hops back from now, so that it ends with the last frame.
         hops = min(self._supports, max(0, math.floor((scan.end_s - scan.start_s - WINDOW_S) / HOP_S)))
-        scan = scan.between(scan.end_s - WINDOW_S - hops * HOP_S, math.inf)
-        result = self.meter.measure(scan, advice_s=ADVICE_S)
+        result = self._measured(scan, WINDOW_S + hops * HOP_S, advice_s=ADVICE_S)
         window = result.windows[-1] if result.windows else None
         if window is None or window.end_s < scan.end_s - _STALE_S:
             start_s = max(scan.start_s, scan.end_s - WINDOW_S)
