@@ -1,6 +1,8 @@
-"""Copy the networks of one bundle into another, and calibrate them with its readers. This needs no training.
+"""Copy the networks of one bundle into another, and calibrate and test them with its readers. This needs no training.
 
-python scripts/keep_networks.py OLD_BUNDLE NEW_BUNDLE DATASET CACHE
+python scripts/keep_networks.py OLD_BUNDLE NEW_BUNDLE DATASET... CACHE
+
+They are calibrated on the calibration people of every dataset, and tested on the test people of the first.
 """
 
 import sys
@@ -13,27 +15,30 @@ from vqa.model.bundle import load_bundle, save_bundle
 from vqa.model.calibration import pipeline_settings
 from vqa.training.fit_calibration import fit_calibration
 from vqa.training.model_card import model_card
+from vqa.training.networks.train import scores_of
 from vqa.trials.cases import Case
-from vqa.trials.observation import Plan, fingerprint_of, observe_cases
+from vqa.trials.observation import Plan, count_seen, observe_cases
 from vqa.trials.splits import selected, source_of
 from vqa.trials.trial import make_trials
 
-old, new, dataset, cache = map(Path, sys.argv[1:])
-bundle, recordings = replace(load_bundle(new), networks=load_bundle(old).networks), read_dataset(dataset)
-# The networks may have been trained under another split of the same people.
-trained = " ".join(network.provenance["fitted_on"] for network in bundle.networks.values()).split()
-known = {item.subject for item in recordings if f"{fingerprint_of(item.subject, item.id):08x}" in trained}
-cases = [Case(item) for item in selected(recordings, ["split=calibrate"]) if item.subject not in known]
-backends = [find_backend(name, bundle.networks) for name in bundle.networks]
-seen = observe_cases(cases, Plan(backends, cache, shorter_excerpts=True))[0]
-calibrations = {
-    item.name: fit_calibration(
-        make_trials(seen, item.name, bundle),
-        item.name,
-        pipeline_settings(item.settings),
-        source_of(recordings),
+old, new, *folders, cache = map(Path, sys.argv[1:])
+bundle, datasets = load_bundle(new), list(map(read_dataset, folders))
+networks = load_bundle(old).networks
+plan = Plan([find_backend(name, networks) for name in networks], cache)
+calibrate = [item for dataset in datasets for item in selected(dataset, ["split=calibrate"])]
+seen = observe_cases(list(map(Case, calibrate)), replace(plan, shorter_excerpts=True))[0]
+tested = observe_cases(list(map(Case, selected(datasets[0], ["split=test"]))), plan)[0]
+if count_seen([*seen, *tested], *(network.provenance["fitted_on"] for network in networks.values())):
+    raise SystemExit(
+        "The networks were trained on some of these people. Use the split that they were trained with."
     )
-    for item in backends
-}
-bundle = replace(bundle, calibrations=bundle.calibrations | calibrations)
+for backend in plan.backends:
+    name, settings = backend.name, pipeline_settings(backend.settings)
+    calibration = fit_calibration(make_trials(seen, name, bundle), name, settings, source_of(calibrate))
+    about = networks[name].provenance | scores_of(make_trials(tested, name, bundle))
+    bundle = replace(
+        bundle,
+        networks=bundle.networks | {name: replace(networks[name], provenance=about)},
+        calibrations=bundle.calibrations | {name: calibration},
+    )
 save_bundle(bundle, new, model_card(bundle), overwrite=True)

@@ -76,12 +76,18 @@ def train_network(
         )
     faults = faults if pseudo_labels else find_faults(train, work, workers, progress, extras)
     footage = {item: labelled_footage(item, work, extras) for item in train if item not in faults}
-    skipped = [why for item, why in faults.items() if not (pseudo_labels and item in train)]
+    skipped = [why for item, why in faults.items() if not (pseudo_labels and splits[item.subject] == "train")]
     about: dict[str, Any] = {"source": source_of(recordings), "credit": credit}
     if pseudo_labels:
         taught, refused = pseudo_footage(
             [item for item in train if item in faults], labeller, work, workers, progress, extras
         )
+        if _needs_waveform(architecture) and any(
+            item.reference.values is None for items in taught.values() for item in items
+        ):
+            raise ParameterError(
+                f"{taught_by} gives only rates, but {architecture} learns from waveforms. Choose another --teacher."
+            )
         seconds = sum(float(np.ptp(item.times_s)) for items in taught.values() for item in items)
         about["pseudo_labels"] = {
             "teacher": taught_by,
@@ -113,15 +119,20 @@ def train_network(
     return bundle, skipped
 
 
+def _needs_waveform(architecture: str) -> bool:
+    from vqa.backends.networks.storage import CLASSES
+
+    return CLASSES[architecture].needs_waveform
+
+
 def _checked_training(architecture: str, settings: dict[str, Any]) -> "Training":
     check_option("network", architecture, ARCHITECTURES)
     require_torch(architecture)
-    from vqa.backends.networks.storage import CLASSES
     from vqa.training.networks.fit import Training
 
     if "loss" in settings:
         check_option("loss", settings["loss"], LOSSES)
-        if not CLASSES[architecture].needs_waveform:
+        if not _needs_waveform(architecture):
             raise ParameterError(f"--loss compares waveforms, but {architecture} counts beats. Leave it out.")
     if "streams" in settings:
         if settings.get("plant_pulses"):
