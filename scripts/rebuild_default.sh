@@ -35,6 +35,7 @@ credit="Faces: Face Research Lab London Set, DeBruine & Jones 2017, doi:10.6084/
   Some of the dark skin is lighter portraits, darkened."
 vqa train "$work/all.csv" -o "$work/bundle" --overwrite --cache "$work/scans" --readers --copies 0.1 --credit "$credit"
 python scripts/keep_networks.py vqa/model/default "$work/bundle" "$work/mixed" "$work/scans"
+python scripts/calibrate_variants.py "$work/bundle" "$work/mixed" "$work/scans"
 cp "$work"/bundle/* vqa/model/default/
 
 # Breathing and HRV. The test people breathe with the one belt that nothing is fitted or calibrated on.

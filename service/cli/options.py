@@ -9,7 +9,8 @@ Backend = Annotated[
     str | None,
     typer.Option(
         help="mosaic (the default), fusion, green, ica, chrom, pos, pbv, lgi, sparseppg, mp, bs, deepphys, "
-        "tscan, efficientphys, physformer, rpnet, st2s, mp_pips, bs_pips, st2s_pips, st2s_magnified, a plug-in, "
+        "tscan, efficientphys, physformer, rpnet, st2s, spate, "
+        "spate_breathing, mp_pips, bs_pips, st2s_pips, st2s_magnified, a plug-in, "
         "module:function or tscan:checkpoint.pth."
     ),
 ]

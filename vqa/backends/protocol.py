@@ -46,6 +46,7 @@ class Needs:
     extras: tuple[str, ...] = ()  # what the scan must keep for it; see `vqa.scan.extras`
     # Several cleaned waveforms of one window. A backend that makes them has a reader of its own, under its name.
     views: Callable[[Traces], "Views"] | None = None
+    breath: Callable[[Traces], Array | float] | None = None  # its own waveform of the breath, if it has one
 
 
 DECLARED: dict[str, Backend] = {}

@@ -210,7 +210,9 @@ class Meter:
             issues.append(Issue("unlike_calibration", message))
         span_s = (scan.start_s, scan.end_s)
         result = intervals.measurement(backend.name, signal, readings, span_s, qualities, issues)
-        result = self.vitals.added_to(result, video_signs(scan, analysis.stretches), signal, readings)
+        result = self.vitals.added_to(
+            result, video_signs(scan, analysis.stretches, backend.needs), signal, readings
+        )
         if result.status != "ok":
             result = replace(
                 result, issues=explain_refusal(result.issues, check.quality, self.bundle.quality)

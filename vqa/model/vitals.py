@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from conformal import Calibration, CalibrationError
+from vqa.backends.networks.network import SPATE_BREATHING
 from vqa.backends.registry import DEFAULT_BACKEND
 from vqa.model.calibration import WAVEFORM, WITHOUT_VIDEO
 from vqa.rates.mixture import MixtureNet
-from vqa.vitals.quantities import QUANTITIES
+from vqa.vitals.quantities import BREATHING, QUANTITIES
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,9 @@ class Vitals:
         }
 
     def calibration_for(self, backend: str, quantity: str) -> VitalCalibration | None:
-        """A backend without one of its own borrows the default's."""
+        """A backend without one of its own borrows the default's, unless it reads the breath in its own way."""
+        if (backend, quantity) == (SPATE_BREATHING, BREATHING.name):
+            return self.calibrations.get(backend, {}).get(quantity)
         names = (backend, WAVEFORM if backend in WITHOUT_VIDEO else DEFAULT_BACKEND)
         return next(filter(None, (self.calibrations.get(name, {}).get(quantity) for name in names)), None)
 

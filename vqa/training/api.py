@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from vqa.arrays import Progress
-from vqa.backends.networks.network import SMALLEST_SIDE_PX
+from vqa.backends.networks.network import SMALLEST_SIDE_PX, SPATE
 from vqa.batch import TIMEOUT_S, Runner
 from vqa.datasets.memory import Data, recordings_of
 from vqa.display import Result, Rows
@@ -91,6 +91,8 @@ def train(
     side_px: int | None = None,
     loss: str | None = None,
     streams: str | Sequence[str] | None = None,
+    dinov2: AnyPath | None = None,
+    chronos: AnyPath | None = None,
     augment: bool = True,
     plant_pulses: bool = False,
     pseudo_labels: bool = False,
@@ -115,6 +117,7 @@ def train(
 
     loss           "mse", "l1", "pearson" or "physformer"; by default the network's usual one
     streams        any of "flood", "dot" and "depth", which the network then reads in place of colour
+    dinov2, chronos  for spate: each model's hub name or folder, or "none"; by default the smallest
     plant_pulses   give most training clips a simulated pulse in place of their own
     pseudo_labels  also learn from recordings without a usable reference, where `teacher` calls a window ok
     teacher        a backend that `model` is calibrated for; by default its own
@@ -126,6 +129,8 @@ def train(
         side_px=side_px,
         loss=loss,
         streams=streams,
+        dinov2=dinov2,
+        chronos=chronos,
         augment=None if augment else False,
         plant_pulses=plant_pulses or None,
         pseudo_labels=pseudo_labels or None,
@@ -146,7 +151,7 @@ def train(
             raise ParameterError(f"{name} must be a whole number from {least} up, not {value!r}.")
     if teacher is not None and not pseudo_labels:
         raise ParameterError("--teacher needs --pseudo-labels. Add that, or leave it out.")
-    if not (
+    if network not in SPATE and not (
         side_px is None or (isinstance(side_px, Integral) and SMALLEST_SIDE_PX <= side_px <= THUMBNAIL_PX)
     ):
         raise ParameterError(
@@ -191,7 +196,9 @@ def _notes(bundle: Bundle, network: str | None) -> list[str]:
             f"{taught['teacher']} labelled {taught['duration_s']} s of {taught['recordings']} recordings without a "
             "usable reference. None of them is in the calibration or the test."
         )
-    if "test_windows" not in about:
+    if "breathing" in about:
+        notes += about["breathing"]
+    elif "test_windows" not in about:
         notes.append("No test person has a usable reference, so the network's error is not known.")
     else:
         notes.append(

@@ -177,7 +177,7 @@ def calibrate(
         networks = {labelled.network.architecture: labelled.network} if labelled.network else {}
         name = labelled.backend if labelled.backend in VARIANTS else next(iter(networks), labelled.backend)
         if all(item.reference.is_only_breathing for item in labelled.observations):
-            made = base.calibration_for(name, labelled.settings)
+            made = base.calibration_for(name, labelled.settings, generic=name in networks)
             labelled.notes.append(
                 "No recording has a reference for the heart, so its calibration stays as it was."
             )

@@ -171,7 +171,7 @@ def observe_case(
         case.factor,
         recording.metadata,
         preview_features(scan) if plan.previews else (),
-        video_signs(scan, analysis.stretches) if plan.vitals else None,
+        video_signs(scan, analysis.stretches, plan.backends[0].needs) if plan.vitals else None,
     )
 
 

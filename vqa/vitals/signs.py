@@ -6,15 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from vqa.arrays import Array
+from vqa.backends.protocol import Needs
 from vqa.backends.views import CHROMA
 from vqa.rates.imported import even_colours, even_waveforms
 from vqa.scan import Scan
 from vqa.scan.extras import SHOULDERS
 from vqa.scan.shoulders import LEFT, RIGHT, ROOM
-from vqa.signals.filters import RATE_HZ
+from vqa.signals.filters import RATE_HZ, unit
 from vqa.signals.traces import Traces
 
 SLOW_HZ = 5.0
+_USUAL_RISE = 0.003  # a standard deviation, in face widths
 _LEAST_TEXTURE = 0.03  # less is a codec's rounding
 
 
@@ -49,11 +51,15 @@ class Signs:
         return Signs(self.start_s + float(first) / SLOW_HZ, channels)
 
 
-def video_signs(scan: Scan, stretches: Sequence[Traces]) -> Signs | None:
-    """Of the longest stretch with a face."""
+def video_signs(scan: Scan, stretches: Sequence[Traces], needs: Needs | None = None) -> Signs | None:
+    """Of the longest stretch with a face. A backend's own breath takes the place of all the signs."""
     if not stretches:
         return None
     traces = max(stretches, key=lambda each: len(each.times_s))
+    if needs and needs.breath:
+        # It is a belt's waveform, so it is read as shoulders that rise by the usual height.
+        rise = _USUAL_RISE * unit(np.asarray(needs.breath(traces)))
+        return Signs.of(float(traces.times_s[0]), {"left": rise, "right": rise, "head_y": rise / 2})
     x, y, roll, wide, tall, _ = traces.motion.T
     channels = {"head_x": x, "head_y": y, "roll": roll, "zoom": wide, "pitch": tall - wide}
     channels |= _colour_channels(traces.skin) | {"light": traces.background[:, 1]}

@@ -27,7 +27,7 @@ def command(
         str | None,
         typer.Option(
             help="Train this network instead: deepphys, tscan, efficientphys, physformer, deepphys_convnext, "
-            "rpnet or st2s. A rerun resumes."
+            "rpnet, st2s, spate or spate_breathing. A rerun resumes."
         ),
     ] = None,
     steps: Annotated[
@@ -39,7 +39,9 @@ def command(
     ] = None,
     side_px: Annotated[
         int | None,
-        typer.Option(help="The side of the face's picture for a network, from 16 to 36. Default: 18."),
+        typer.Option(
+            help="The side of the face's picture for a network, from 16 to 36. Default: 18. For spate: 224."
+        ),
     ] = None,
     loss: Annotated[
         str | None,
@@ -49,6 +51,14 @@ def command(
     ] = None,
     streams: Annotated[
         str | None, typer.Option(help="What a network reads in place of colour: any of flood,dot,depth.")
+    ] = None,
+    dinov2: Annotated[
+        str | None,
+        typer.Option(help="For spate: a hub name, a folder or none. Default: facebook/dinov2-small."),
+    ] = None,
+    chronos: Annotated[
+        str | None,
+        typer.Option(help="For spate: a hub name, a folder or none. Default: amazon/chronos-t5-tiny."),
     ] = None,
     no_augment: Annotated[
         bool, typer.Option("--no-augment", help="Train a network without changes of speed and modulation.")
@@ -93,6 +103,8 @@ def command(
             side_px=side_px,
             loss=loss,
             streams=streams,
+            dinov2=dinov2,
+            chronos=chronos,
             augment=not no_augment,
             plant_pulses=plant_pulses,
             pseudo_labels=pseudo_labels,

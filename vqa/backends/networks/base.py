@@ -1,6 +1,7 @@
 """What the training loop and the backend need of every network."""
 
 from collections.abc import Iterable
+from pathlib import Path
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -29,6 +30,7 @@ class PulseNet(nn.Module):
     learning_rate: ClassVar[float] = 3e-3
     usual_loss: ClassVar[str] = "pearson"
     reads_streams = False  # in place of colour
+    cache: Path | None = None  # where it may keep frozen features
 
     def __init__(self, width: int, side_px: int, revision: int) -> None:
         super().__init__()

@@ -7,7 +7,17 @@ from typing import Any
 from vqa.scan.extras import THUMBNAILS, held_box
 from vqa.video.streams import STREAMS
 
-ARCHITECTURES = ("deepphys", "tscan", "efficientphys", "physformer", "deepphys_convnext", "rpnet", "st2s")
+SPATE = SPATE_PULSE, SPATE_BREATHING = "spate", "spate_breathing"
+ARCHITECTURES = (
+    "deepphys",
+    "tscan",
+    "efficientphys",
+    "physformer",
+    "deepphys_convnext",
+    "rpnet",
+    "st2s",
+    *SPATE,
+)
 WITH_CHECKPOINTS = ("deepphys", "tscan", "efficientphys", "physformer")  # of rPPG-Toolbox
 LOSSES = ("mse", "l1", "pearson", "physformer")
 # 1: the papers' input, as in release 0.1.0 and in checkpoints. 2: `weighted_changes`, and ST2S judges its count.

@@ -11,6 +11,7 @@ from vqa.backends.networks.efficientphys import EfficientPhys
 from vqa.backends.networks.network import Network
 from vqa.backends.networks.physformer import PhysFormer
 from vqa.backends.networks.rpnet import RpNet
+from vqa.backends.networks.spate import BreathingSpate, Spate
 from vqa.backends.networks.st2s import St2s
 from vqa.backends.networks.st2s_regression import RegressingSt2s
 from vqa.errors import ModelError
@@ -23,6 +24,8 @@ CLASSES: dict[str, type[PulseNet]] = {
     "deepphys_convnext": DeepPhysConvNext,
     "rpnet": RpNet,
     "st2s": St2s,
+    "spate": Spate,
+    "spate_breathing": BreathingSpate,
 }
 _EARLIER: dict[tuple[str, int], type[PulseNet]] = {("st2s", 1): RegressingSt2s}
 

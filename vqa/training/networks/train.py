@@ -12,7 +12,7 @@ import numpy as np
 
 from vqa.arrays import Progress
 from vqa.backends.networks.backend import NetworkBackend, require_torch
-from vqa.backends.networks.network import ARCHITECTURES, LOSSES, Network
+from vqa.backends.networks.network import ARCHITECTURES, LOSSES, SPATE, Network
 from vqa.backends.networks.streams import checked_streams
 from vqa.backends.protocol import NamedBackend
 from vqa.batch import Workers
@@ -55,6 +55,8 @@ def train_network(
 ) -> tuple[Bundle, list[str]]:
     """Write a copy of `model` with this network in it. `settings` are the other fields of `Training`."""
     training = _checked_training(architecture, settings)
+    if pseudo_labels and architecture in SPATE:
+        raise ParameterError("spate learns from references only. Leave --pseudo-labels out.")
     extras = training.options.get("streams", [THUMBNAILS])
     check_bundle_target(output, overwrite=overwrite)
     base = load_bundle(model)
@@ -74,29 +76,36 @@ def train_network(
         raise DatasetError(
             f"New weights for this model need {MIN_PEOPLE} people to calibrate on. Leave --model out."
         )
-    faults = faults if pseudo_labels else find_faults(train, work, workers, progress, extras)
-    footage = {item: labelled_footage(item, work, extras) for item in train if item not in faults}
-    skipped = [why for item, why in faults.items() if not (pseudo_labels and splits[item.subject] == "train")]
     about: dict[str, Any] = {"source": source_of(recordings), "credit": credit}
-    if pseudo_labels:
-        taught, refused = pseudo_footage(
-            [item for item in train if item in faults], labeller, work, workers, progress, extras
-        )
-        if _needs_waveform(architecture) and any(
-            item.reference.values is None for items in taught.values() for item in items
-        ):
-            raise ParameterError(
-                f"{taught_by} gives only rates, but {architecture} learns from waveforms. Choose another --teacher."
+    if architecture in SPATE:
+        from vqa.training.networks.spate import fit_spate
+
+        network, skipped = fit_spate(training, train, work, workers, progress)
+    else:
+        faults = faults if pseudo_labels else find_faults(train, work, workers, progress, extras)
+        footage = {item: labelled_footage(item, work, extras) for item in train if item not in faults}
+        skipped = [
+            why for item, why in faults.items() if not (pseudo_labels and splits[item.subject] == "train")
+        ]
+        if pseudo_labels:
+            taught, refused = pseudo_footage(
+                [item for item in train if item in faults], labeller, work, workers, progress, extras
             )
-        seconds = sum(float(np.ptp(item.times_s)) for items in taught.values() for item in items)
-        about["pseudo_labels"] = {
-            "teacher": taught_by,
-            "recordings": len(taught),
-            "duration_s": round(seconds),
-        }
-        footage, skipped = footage | taught, skipped + refused
-    network = fit_on_footage(training, footage, work, progress, skipped)
-    backend = NamedBackend(architecture, NetworkBackend(network))
+            if _needs_waveform(architecture) and any(
+                item.reference.values is None for items in taught.values() for item in items
+            ):
+                raise ParameterError(
+                    f"{taught_by} gives only rates, but {architecture} learns from waveforms. Choose another --teacher."
+                )
+            seconds = sum(float(np.ptp(item.times_s)) for items in taught.values() for item in items)
+            about["pseudo_labels"] = {
+                "teacher": taught_by,
+                "recordings": len(taught),
+                "duration_s": round(seconds),
+            }
+            footage, skipped = footage | taught, skipped + refused
+        network = fit_on_footage(training, footage, work, progress, skipped)
+    backend = NamedBackend(architecture, NetworkBackend(network, work))
     calibrations = {name: item for name, item in base.calibrations.items() if name != architecture}
     if can_calibrate:
         plan = Plan([backend], work, shorter_excerpts=True, examiner=base.examiner)
@@ -110,9 +119,17 @@ def train_network(
             calibrations[architecture] = fit_calibration(
                 trials, architecture, pipeline_settings(backend.settings), about["source"]
             )
-    about |= score_network(backend, test, base, work, workers, progress) if test else {}
+    about |= (
+        score_network(backend, test, base, work, workers, progress)
+        if test and not backend.needs.breath
+        else {}
+    )
     network = replace(network, provenance=network.provenance | about)
     bundle = replace(base, networks=base.networks | {architecture: network}, calibrations=calibrations)
+    if backend.needs.breath:
+        from vqa.training.networks.spate import with_breathing
+
+        bundle = with_breathing(bundle, backend, calibrate, test, workers, progress)
     save_bundle(bundle, output, model_card(bundle), overwrite=overwrite)
     if not cache:
         shutil.rmtree(work, ignore_errors=True)
@@ -129,11 +146,16 @@ def _checked_training(architecture: str, settings: dict[str, Any]) -> "Training"
     check_option("network", architecture, ARCHITECTURES)
     require_torch(architecture)
     from vqa.training.networks.fit import Training
+    from vqa.training.networks.spate import spate_settings
 
     if "loss" in settings:
         check_option("loss", settings["loss"], LOSSES)
         if not _needs_waveform(architecture):
             raise ParameterError(f"--loss compares waveforms, but {architecture} counts beats. Leave it out.")
+    if architecture in SPATE:
+        return Training(architecture, **spate_settings(architecture, settings))
+    if unused := {"dinov2", "chronos"} & set(settings):
+        raise ParameterError(f"--{min(unused)} needs --network spate. Leave it out.")
     if "streams" in settings:
         if settings.get("plant_pulses"):
             raise ParameterError(

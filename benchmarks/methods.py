@@ -1,0 +1,151 @@
+"""PIPs, magnification, further streams and SpaTe, each beside the simpler method, on unseen simulated people.
+
+python -m benchmarks.methods [tracking] [pips] [magnified] [streams] [spate]
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import cv2
+import numpy as np
+
+import vqa
+from benchmarks.common import DATA, SCANS, WORK, chosen_parts, print_markdown, require
+from degradations import Recipe
+from vqa.backends.networks.backend import NetworkBackend
+from vqa.backends.protocol import NamedBackend
+from vqa.backends.registry import find_backend
+from vqa.datasets import Recording, read_dataset
+from vqa.evaluation.study import spread
+from vqa.model.bundle import load_bundle
+from vqa.training.networks.footage import labelled_footage
+from vqa.training.networks.train import fit_on_footage
+from vqa.trials.cases import Case
+from vqa.trials.observation import Plan, observe_cases
+from vqa.trials.splits import selected
+from vqa.trials.trial import make_trials
+from vqa.video.streams import STREAMS
+
+_PORTRAITS = (DATA / "portraits", DATA / "portraits-wild")
+_CONDITIONS = {
+    "Faultless": None,
+    "Cheeks covered": "occlusion=cheeks",
+    "Changing light": "exposure_hunting=0.3,interval_s=0.5",
+}
+
+
+def _split(dataset: str, split: str) -> list[Recording]:
+    require(WORK / dataset)
+    return selected(read_dataset(WORK / dataset), [f"split={split}"])
+
+
+def _named(*names: str) -> list[NamedBackend]:
+    return [find_backend(name, load_bundle().networks) for name in names]
+
+
+def _scores(cases: Sequence[Case], backends: Sequence[NamedBackend]) -> dict[str, str]:
+    """The mean absolute error over windows, refused ones included, and how many are within 5 bpm."""
+    seen = observe_cases(cases, Plan(backends, SCANS, features=False))[0]
+    errors = {}
+    for backend in backends:
+        trials = make_trials(seen, backend.name, load_bundle())
+        trials = [item for item in trials if item.unit == "window" and np.isfinite(item.error_bpm)]
+        errors[f"`{backend.name}`"] = np.abs([item.error_bpm for item in trials])
+    truths_bpm = np.array([item.reference_bpm for item in trials])
+    errors["Guessing the mean"] = np.abs(truths_bpm - truths_bpm.mean())
+    return {name: f"{each.mean():.1f} ({np.sum(each <= 5)} of {len(each)})" for name, each in errors.items()}
+
+
+def _print(columns: dict[str, dict[str, str]]) -> None:
+    names = next(iter(columns.values()))
+    rows = ((name, *(scores[name] for scores in columns.values())) for name in names)
+    print_markdown(("MAE, bpm (within 5 bpm)", *columns), rows)
+
+
+def tracking() -> None:
+    from vqa.face.pips import FRAMES, follow
+    from vqa.training.pips import disturbed, examples_of
+
+    examples, rows = examples_of(WORK / "mixed", _PORTRAITS, "test", 1), []
+    for name, covered, light in (
+        ("As filmed", 0, 0),
+        ("A passing cover", 1, 0),
+        ("Light jumps by 10%", 0, 0.1),
+    ):
+        rng, errors = np.random.default_rng(0), []
+        for (greys, paths), other in zip(examples, examples[1:] + examples[:1], strict=True):
+            cover = other.greys[0].T.copy() if covered else None
+            greys, visible = disturbed(greys[:FRAMES], paths[:FRAMES], cover, light, rng)
+            greys, truth = greys.round().astype("u1"), paths[:FRAMES, visible[0]]
+            flow = [truth[0].copy()]
+            for before, after in pairwise(greys):
+                flow.append(
+                    cv2.calcOpticalFlowPyrLK(before, after, flow[-1], None, winSize=(16, 16), maxLevel=1)[0]
+                )
+            errors.append(np.linalg.norm([flow, follow(greys, truth[0])[0]] - truth, axis=3)[:, -1])
+        rows.append(
+            (name, *(f"{np.median(each):.2f} px, {np.mean(each > 1):.0%}" for each in np.hstack(errors)))
+        )
+    print_markdown(
+        (f"Median error and share over 1 px, {len(examples)} people", "Lucas-Kanade", "PIPs"), rows
+    )
+
+
+def pips() -> None:
+    recordings, backends = (
+        spread(_split("easy", "test"), 12),
+        _named("mp", "mp_pips", "bs", "bs_pips", "st2s", "st2s_pips"),
+    )
+    _print(
+        {
+            name: _scores([Case(item, step and Recipe.parse([step]), 10) for item in recordings], backends)
+            for name, step in _CONDITIONS.items()
+        }
+    )
+
+
+def magnified() -> None:
+    backends = _named("st2s", "st2s_magnified")
+    cases = {name: list(map(Case, spread(_split(name, "test"), 30))) for name in ("easy", "mixed")}
+    _print(
+        {"Faultless": _scores(cases["easy"], backends), "Most with faults": _scores(cases["mixed"], backends)}
+    )
+
+
+def streams() -> None:
+    from vqa.training.networks.fit import Training
+
+    portraits = sorted(_PORTRAITS[0].glob("*.jpg"))[::3]
+    vqa.simulate(portraits, WORK / "infrared", clips=1, conditions="good", duration_s=10, infrared=True)
+    train = _split("infrared", "train")
+    for item in train:
+        Case(item).observe(SCANS, extras=STREAMS)
+    backends = _named("mosaic", "sparseppg")
+    for names in (STREAMS[:1], STREAMS[1:2], STREAMS):
+        footage = {item: labelled_footage(item, SCANS, names) for item in train}
+        network = fit_on_footage(Training("tscan", steps=250, options={"streams": names}), footage, SCANS)
+        backends.append(NamedBackend(f"tscan --streams {','.join(names)}", NetworkBackend(network)))
+    unseen = [*_split("infrared", "calibrate"), *_split("infrared", "test")]
+    _print({"Infrared": _scores(list(map(Case, unseen)), backends)})
+
+
+def spate() -> None:
+    """The DINOv2 half alone, on pictures of 56 px: at the thesis's 224 px this would take 15 times as long."""
+    from vqa.training.networks.fit import Training
+    from vqa.training.networks.spate import fit_spate, spate_settings
+
+    training = Training("spate", **spate_settings("spate", {"chronos": "none", "side_px": 56, "steps": 400}))
+    network = fit_spate(training, spread(_split("easy", "train"), 16), SCANS, None, None)[0]
+    backends = [NamedBackend("spate --chronos none", NetworkBackend(network, SCANS)), *_named("green", "pos")]
+    _print(
+        {
+            "Faultless": _scores(
+                [Case(item, first_s=10) for item in spread(_split("easy", "test"), 12)], backends
+            )
+        }
+    )
+
+
+if __name__ == "__main__":
+    for part in chosen_parts(tracking, pips, magnified, streams, spate):
+        part()
