@@ -63,7 +63,7 @@ def sample_face(anchor: Anchor, parts: Segmentation) -> dict[str, float]:
     return {
         "face_width_px": mesh.width_px,
         "skin_px": skin_area * scale_of(anchor.matrix) ** 2,
-        "occlusion": np.count_nonzero(parts.covered) / max(np.count_nonzero(parts.face), 1),
+        "occlusion": np.count_nonzero(parts.covered) / (np.count_nonzero(parts.face) or 1),
         "yaw_deg": mesh.yaw_deg,
         "pitch_deg": mesh.pitch_deg,
         "red": red,

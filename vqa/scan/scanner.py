@@ -115,7 +115,7 @@ class Scanner:
         while self._samples and self._samples[0]["time_s"] < before_s:
             self._samples.popleft()
 
-    def _add_view(self, frame: Frame, view: _View, row: Array) -> None:
+    def _add_view(self, frame: Frame, view: _View, row: np.void) -> None:
         row["blocks"], row["change"] = view.scene.blocks, view.scene.change
         if self._detail:
             self._note(self._detail.compare(frame, view.sighting))
@@ -125,7 +125,7 @@ class Scanner:
         elif not self._samples or frame.time_s - self._samples[-1]["time_s"] > _FACELESS_SAMPLE_STEP_S:
             self._add_sample(frame, view, None, {})
 
-    def _add_face(self, frame: Frame, view: _View, sighting: Sighting, row: Array) -> None:
+    def _add_face(self, frame: Frame, view: _View, sighting: Sighting, row: np.void) -> None:
         scene, step, anchor = view.scene, sighting.step, sighting.anchor
         left, top, right, bottom = bounds(sighting.matrix, PATCH)
         box = (left / frame.width, top / frame.height, right / frame.width, bottom / frame.height)
@@ -146,6 +146,7 @@ class Scanner:
         if not jumped:  # nothing carries over a cut
             row["motion"], row["strain"] = sighting.motion, step.strain if step else np.nan
             row["bloodless"] = bloodless
+        assert followed is not None  # a sighting has a step or an anchor
         row["cells"], row["cell_skin"] = followed, self._cells.skin_share
 
     def _recent_covers(self, frame: Frame, anchor: Anchor, parts: Segmentation) -> dict[str, float]:
