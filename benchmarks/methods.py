@@ -92,10 +92,8 @@ def tracking() -> None:
 
 
 def pips() -> None:
-    recordings, backends = (
-        spread(_split("easy", "test"), 12),
-        _named("mp", "mp_pips", "bs", "bs_pips", "st2s", "st2s_pips"),
-    )
+    recordings = spread(_split("easy", "test"), 24)
+    backends = _named("mp", "mp_pips", "bs", "bs_pips", "st2s", "st2s_pips")
     _print(
         {
             name: _scores([Case(item, step and Recipe.parse([step]), 10) for item in recordings], backends)
@@ -106,7 +104,7 @@ def pips() -> None:
 
 def magnified() -> None:
     backends = _named("st2s", "st2s_magnified")
-    cases = {name: list(map(Case, spread(_split(name, "test"), 30))) for name in ("easy", "mixed")}
+    cases = {name: list(map(Case, spread(_split(name, "test"), 54))) for name in ("easy", "mixed")}
     _print(
         {"Faultless": _scores(cases["easy"], backends), "Most with faults": _scores(cases["mixed"], backends)}
     )
@@ -115,18 +113,22 @@ def magnified() -> None:
 def streams() -> None:
     from vqa.training.networks.fit import Training
 
-    portraits = sorted(_PORTRAITS[0].glob("*.jpg"))[::3]
-    vqa.simulate(portraits, WORK / "infrared", clips=1, conditions="good", duration_s=10, infrared=True)
+    portraits = sorted(_PORTRAITS[0].glob("*.jpg"))[::2]
+    settings = {"clips": 1, "duration_s": 10, "infrared": True}
+    vqa.simulate(portraits, WORK / "infrared", conditions="good", **settings)
     train = _split("infrared", "train")
+    unseen = [*_split("infrared", "calibrate"), *_split("infrared", "test")]
+    portraits = [path for path in portraits if path.stem in {item.subject for item in unseen}]
+    faulty = read_dataset(vqa.simulate(portraits, WORK / "infrared_mixed", seed=1, **settings))
     for item in train:
         Case(item).observe(SCANS, extras=STREAMS)
     backends = _named("mosaic", "sparseppg")
     for names in (STREAMS[:1], STREAMS[1:2], STREAMS):
         footage = {item: labelled_footage(item, SCANS, names) for item in train}
-        network = fit_on_footage(Training("tscan", steps=250, options={"streams": names}), footage, SCANS)
+        network = fit_on_footage(Training("tscan", steps=400, options={"streams": names}), footage, SCANS)
         backends.append(NamedBackend(f"tscan --streams {','.join(names)}", NetworkBackend(network)))
-    unseen = [*_split("infrared", "calibrate"), *_split("infrared", "test")]
-    _print({"Infrared": _scores(list(map(Case, unseen)), backends)})
+    parts = {"Faultless": unseen, "Most with faults": faulty}
+    _print({name: _scores(list(map(Case, part)), backends) for name, part in parts.items()})
 
 
 def spate() -> None:

@@ -47,7 +47,7 @@ class StreamThumbnails:
     def _cut(self, frame: Frame, matrix: Array) -> Array | None:
         if not (around := frame.streams.get(self._name, [(1.0, frame)])):
             return None
-        small = sum(weight * shrunk(self._patch(other, frame, matrix)) for weight, other in around)
+        small = np.sum([weight * shrunk(self._patch(other, frame, matrix)) for weight, other in around], 0)
         return self._relief(small) if self._name == DEPTH else cv2.cvtColor(small, cv2.COLOR_RGB2GRAY)
 
     def _patch(self, other: Frame, frame: Frame, matrix: Array) -> Array:

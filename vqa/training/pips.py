@@ -103,14 +103,14 @@ def disturbed(
 
 
 def _loss(net: Pips, examples: Sequence[Example], rng: np.random.Generator) -> torch.Tensor:
-    greys, paths = examples[rng.integers(len(examples))]
+    greys, paths = examples[int(rng.integers(len(examples)))]
     count = rng.integers(FRAMES // 2 + 1, FRAMES + 1)
     run = (rng.integers(len(greys) - count + 1) + np.arange(count))[:: rng.choice([-1, 1])]
     # Around one of the points, so that the crop is never without any.
     corner = rng.choice(paths[run[0]]) - rng.uniform(0.3, 0.7, 2) * _CROP_PX
     left, top = corner.clip(0, np.subtract(PATCH, _CROP_PX)).astype(int)
     greys, paths = greys[run, top : top + _CROP_PX, left : left + _CROP_PX], paths[run] - (left, top)
-    cover = examples[rng.integers(len(examples))].greys[0].T.copy() if rng.random() < 0.4 else None
+    cover = examples[int(rng.integers(len(examples)))].greys[0].T.copy() if rng.random() < 0.4 else None
     greys, visible = disturbed(greys, paths, cover, log_uniform(rng, 0.003, 0.2), rng)
     usable = visible[0] & (np.abs(paths[0] - _CROP_PX / 2).max(1) < _CROP_PX / 2 - _EDGE_PX)
     if not len(chosen := rng.permutation(np.flatnonzero(usable))[:_POINTS]):

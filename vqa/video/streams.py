@@ -21,7 +21,7 @@ def with_streams(video: Video, streams: Streams, frame_rate_hz: float | None = N
     """`video`, with each frame's `streams` filled in. `frame_rate_hz` is as in `open_video`."""
     if not isinstance(streams, Mapping):
         raise ParameterError("The streams must be a dict by name, such as {'depth': 'depth.mkv'}.")
-    opened = {}
+    opened: dict[str, tuple[Video, float]] = {}
     for name, given in streams.items():
         check_option("stream", name, STREAMS)
         source, offset_s = given if isinstance(given, tuple) and len(given) == 2 else (given, 0.0)

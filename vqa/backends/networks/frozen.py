@@ -55,7 +55,7 @@ class Frozen:
 
     def cached(self, faces: Array, cache: Path, progress: Progress | None = None) -> Path:
         """The file in `cache` that holds `features`, which are worked out only if it does not yet."""
-        key = hashlib.sha256(np.ascontiguousarray(faces))
+        key = hashlib.sha256(np.ascontiguousarray(faces).data)
         key.update(self.digest.encode())
         path = cache / f"{key.hexdigest()[:24]}.features.npy"
         try:

@@ -87,7 +87,7 @@ def fit_spate(
     found = list(run_jobs(_stretches, jobs, workers=workers, progress=progress, if_lost=skip_case))
     skipped = [why for why in found if isinstance(why, str)]
     used = {item: own for item, own in zip(recordings, found, strict=True) if not isinstance(own, str)}
-    by_person = defaultdict(list)
+    by_person = defaultdict[str, list[_Stretch]](list)
     for item, own in used.items():
         by_person[item.subject] += own
     if len(by_person) < 2:
@@ -127,7 +127,7 @@ def fit_spate(
 
 
 def _clip(net: Spate, stretches: Sequence[_Stretch], rng: np.random.Generator) -> tuple[Array, Array, float]:
-    path, wave, pace = stretches[rng.integers(len(stretches))]
+    path, wave, pace = stretches[int(rng.integers(len(stretches)))]
     part = slice(first := rng.choice(_starts(wave)), first + net.clip_samples)
     return net.prepare(np.load(path, mmap_mode="r")[part]), unit(wave[part]), pace * net.clip_samples
 
