@@ -12,6 +12,7 @@ import numpy as np
 import vqa
 from benchmarks.common import DATA, SCANS, WORK, chosen_parts, print_markdown, require
 from degradations import Recipe
+from vqa.arrays import Array
 from vqa.backends.networks.backend import NetworkBackend
 from vqa.backends.protocol import NamedBackend
 from vqa.backends.registry import find_backend
@@ -62,8 +63,14 @@ def _print(columns: dict[str, dict[str, str]]) -> None:
     print_markdown(("MAE, bpm (within 5 bpm)", *columns), rows)
 
 
+def _flow(greys: Array, points: Array) -> Array:
+    for before, after in pairwise(greys):
+        points = cv2.calcOpticalFlowPyrLK(before, after, points.copy(), None, winSize=(16, 16), maxLevel=1)[0]
+    return points
+
+
 def tracking() -> None:
-    from vqa.face.pips import FRAMES, follow
+    from vqa.face.pips import FRAMES, follow, levelled
     from vqa.training.pips import disturbed, examples_of
 
     examples, rows = examples_of(WORK / "mixed", _PORTRAITS, "test", 1), []
@@ -77,17 +84,15 @@ def tracking() -> None:
             cover = other.greys[0].T.copy() if covered else None
             greys, visible = disturbed(greys[:FRAMES], paths[:FRAMES], cover, light, rng)
             greys, truth = greys.round().astype("u1"), paths[:FRAMES, visible[0]]
-            flow = [truth[0].copy()]
-            for before, after in pairwise(greys):
-                flow.append(
-                    cv2.calcOpticalFlowPyrLK(before, after, flow[-1], None, winSize=(16, 16), maxLevel=1)[0]
-                )
-            errors.append(np.linalg.norm([flow, follow(greys, truth[0])[0]] - truth, axis=3)[:, -1])
+            textures = (128 + 40 * levelled(greys).numpy()).clip(0, 255).astype("u1")
+            found = [_flow(greys, truth[0]), _flow(textures, truth[0]), follow(greys, truth[0])[0][-1]]
+            errors.append(np.linalg.norm(found - truth[-1], axis=2))
         rows.append(
             (name, *(f"{np.median(each):.2f} px, {np.mean(each > 1):.0%}" for each in np.hstack(errors)))
         )
     print_markdown(
-        (f"Median error and share over 1 px, {len(examples)} people", "Lucas-Kanade", "PIPs"), rows
+        (f"Median error and share over 1 px, {len(examples)} people", "Lucas-Kanade", "Levelled", "PIPs"),
+        rows,
     )
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass, replace
-from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -49,7 +49,7 @@ class Variant:
         """A calibration is for these very weights."""
         if self.kept == THUMBNAILS:
             return self.base.settings
-        weights = files("vqa.face").joinpath("pips.safetensors").read_bytes()
+        weights = (Path(__file__).parents[1] / "face" / "pips.safetensors").read_bytes()
         return self.base.settings | {"tracker": hashlib.sha256(weights).hexdigest()[:12]}
 
     def __call__(self, traces: Traces) -> Array | float:
