@@ -2,7 +2,7 @@
 
 python scripts/keep_networks.py OLD_BUNDLE NEW_BUNDLE DATASET... CACHE
 
-They are calibrated on the calibration people of every dataset, and tested on the test people of the first.
+They are calibrated on the datasets' calibration people, and tested on every other recording of their test people.
 """
 
 import sys
@@ -18,16 +18,18 @@ from vqa.training.model_card import model_card
 from vqa.training.networks.train import scores_of
 from vqa.trials.cases import Case
 from vqa.trials.observation import Plan, count_seen, observe_cases
-from vqa.trials.splits import selected, source_of
+from vqa.trials.splits import SPLITS, selected, source_of
 from vqa.trials.trial import make_trials
 
 old, new, *folders, cache = map(Path, sys.argv[1:])
 bundle, datasets = load_bundle(new), list(map(read_dataset, folders))
 networks = load_bundle(old).networks
 plan = Plan([find_backend(name, networks) for name in networks], cache)
-calibrate = [item for dataset in datasets for item in selected(dataset, ["split=calibrate"])]
+calibrate, test = (
+    [item for dataset in datasets for item in selected(dataset, {"split": split})] for split in SPLITS[1:]
+)
 seen = observe_cases(list(map(Case, calibrate)), replace(plan, shorter_excerpts=True))[0]
-tested = observe_cases(list(map(Case, selected(datasets[0], ["split=test"]))), plan)[0]
+tested = observe_cases(list(map(Case, test[::2])), plan)[0]
 if count_seen([*seen, *tested], *(network.provenance["fitted_on"] for network in networks.values())):
     raise SystemExit(
         "The networks were trained on some of these people. Use the split that they were trained with."

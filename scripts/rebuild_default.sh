@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Rebuild the shipped model bundle, and the simulated data that the benchmarks score it on.
 # It needs the public data (docs/development.md), the networks extra, 20 GB of disk and two hours on 2 cores.
-# A rerun resumes. The networks keep their weights and are only calibrated again; `vqa train --network` trains them.
+# A rerun resumes.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 data=${VQA_DATA:-../shared/data}
@@ -34,7 +34,8 @@ credit="Faces: Face Research Lab London Set, DeBruine & Jones 2017, doi:10.6084/
   Beat shapes and rhythms: Welltory PPG dataset, Neshitov et al. 2021, doi:10.3390/s21206798, CC0.
   Some of the dark skin is lighter portraits, darkened."
 vqa train "$work/all.csv" -o "$work/bundle" --overwrite --cache "$work/scans" --readers --copies 0.1 --credit "$credit"
-python scripts/keep_networks.py vqa/model/default "$work/bundle" "$work/mixed" "$work/scans"
+python scripts/train_networks.py "$work/networks" "$work/scans" "$work/easy" "$work/mixed" "$work/mixed2"
+python scripts/keep_networks.py "$work/networks" "$work/bundle" "$work/mixed" "$work/easy" "$work/scans"
 python scripts/calibrate_variants.py "$work/bundle" "$work/mixed" "$work/scans"
 cp "$work"/bundle/* vqa/model/default/
 
