@@ -1,7 +1,7 @@
 """Put breathing and HRV into a bundle, and leave the rest of it as it is.
 
 python scripts/fit_vitals.py readers BUNDLE DATA     the readers, and the calibration for other tools' waveforms
-python scripts/fit_vitals.py calibrate BUNDLE DATASET CACHE     the calibration for the default backend
+python scripts/fit_vitals.py calibrate BUNDLE CACHE DATASET...     the calibration for the default backend
 
 The readers never see a video, so only the second step depends on the backend.
 """
@@ -22,7 +22,8 @@ from vqa.training.vital_readers import fit_vital_readers, simulated_examples
 from vqa.trials.labelled import Selection, read_labelled
 from vqa.vitals.quantities import QUANTITIES, Estimate
 
-FITTING_SCENES, CALIBRATION_SCENES = 4000, 600
+FITTING_SCENES = range(400, 6000)  # the schedule was chosen on those before
+CALIBRATION_SCENES = range(600)
 # resting_5min.csv is kept for the benchmark.
 BELTS = ("eventrelated.csv", "resting_8min.csv")
 
@@ -33,8 +34,8 @@ def readers(bundle: Bundle, data: Path) -> Bundle:
         read_belts([data / "breathing" / name for name in BELTS]),
     )
     fitting, held_out = (
-        [item for number in range(count) for item in simulated_examples(seed, number, donors, belts, cameras)]
-        for seed, count, cameras in ((0, FITTING_SCENES, 2), (1, CALIBRATION_SCENES, 0))
+        [item for number in numbers for item in simulated_examples(seed, number, donors, belts, cameras)]
+        for seed, numbers, cameras in ((0, FITTING_SCENES, 2), (1, CALIBRATION_SCENES, 0))
     )
     nets, made = fit_vital_readers(fitting), {}
     for name, quantity in QUANTITIES.items():
@@ -49,8 +50,9 @@ def readers(bundle: Bundle, data: Path) -> Bundle:
     return replace(bundle, vitals=Vitals(nets, {WAVEFORM: made}))
 
 
-def calibrate(bundle: Bundle, dataset: Path, cache: Path) -> Bundle:
-    labelled = read_labelled(dataset, Selection(bundle.default_backend, cache=cache), bundle=bundle)
+def calibrate(bundle: Bundle, cache: Path, *datasets: Path) -> Bundle:
+    parts = [read_labelled(path, Selection(bundle.default_backend, cache=cache), bundle=bundle) for path in datasets]
+    labelled = replace(parts[0], observations=[item for part in parts for item in part.observations])
     bundle, _, warnings = with_vitals(bundle, labelled.backend, labelled, 0.9)
     if warnings:
         raise SystemExit(warnings[0])

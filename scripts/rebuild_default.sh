@@ -44,13 +44,17 @@ mkdir -p "$work/calibrating"
 for person in $(awk -F, '$4 == "calibrate" { print $3 }' "$work/mixed/manifest.csv" | sort -u); do
   find "$data/portraits/" "$data/portraits-wild/" -name "$person.jpg" -exec cp -f {} "$work/calibrating/" \;
 done
-belts=$data/breathing
-simulate "$work/calibrating" -o "$work/breathing_calibrate" --clips 1 --duration-s 30 --seed 4 \
-  --belts "$belts/eventrelated.csv" --belts "$belts/resting_8min.csv"
-for test in "mixed 30 5" "good 30 6" "no_pulse 20 7"; do
-  read -r conditions seconds seed <<<"$test"
-  simulate "$work/unseen" -o "$work/breathing_$conditions" --conditions "$conditions" --clips 1 \
-    --duration-s "$seconds" --seed "$seed" --belts "$belts/resting_5min.csv"
-done
+breathe() { # the dataset, its people, which of them, and what else `simulate` takes
+  local people
+  people=$(LC_ALL=C ls -d "$work/$2"/* | awk "$3")
+  simulate $people -o "$work/breathing_$1" "${@:4}"
+}
+fitted=(--belts "$data/breathing/eventrelated.csv" --belts "$data/breathing/resting_8min.csv")
+unseen=(--belts "$data/breathing/resting_5min.csv")
+breathe calibrate_mixed calibrating 1 --clips 1 --duration-s 30 --seed 4 "${fitted[@]}"
+breathe calibrate_good calibrating 'NR%3==1' --conditions good --clips 1 --duration-s 30 --seed 8 "${fitted[@]}"
+breathe mixed unseen 'NR%2==0' --clips 2 --duration-s 30 --seed 5 "${unseen[@]}"
+breathe good unseen 'NR%2==1' --conditions good --clips 1 --duration-s 30 --seed 6 "${unseen[@]}"
+breathe no_pulse unseen 'NR%3==0' --conditions no_pulse --clips 1 --duration-s 20 --seed 7 "${unseen[@]}"
 python scripts/fit_vitals.py readers vqa/model/default "$data"
-python scripts/fit_vitals.py calibrate vqa/model/default "$work/breathing_calibrate" "$work/scans"
+python scripts/fit_vitals.py calibrate vqa/model/default "$work/scans" "$work"/breathing_calibrate_*

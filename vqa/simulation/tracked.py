@@ -27,6 +27,10 @@ def tracked_motion(rng: np.random.Generator, scene: Scene, pose: Pose, times_s: 
         scene.hand_shake * _slow(rng, times_s, log_uniform(rng, 0.1, 0.5), 1.5) for _ in range(2)
     )
     camera = shake_y + body.camera_y
+    if rng.random() < 0.15:  # a camera that sways at a breath's pace, or a seat that carries the whole person
+        swaying = rhythm(rng, times_s, log_uniform(rng, 0.1, 0.67), rng.choice([0, rng.uniform(0, 0.15)]))
+        swaying *= log_uniform(rng, 0.002, 0.08)
+        camera, shake_x = camera + swaying, shake_x + rng.choice([0, rng.normal()]) * swaying
     depth = rng.uniform(0.25, 0.45) * scene.alive
     channels = {
         "head_x": pose.x + depth * pose.yaw + shake_x + lively * error(1e-4, 2e-3),
@@ -50,7 +54,7 @@ def tracked_motion(rng: np.random.Generator, scene: Scene, pose: Pose, times_s: 
     if rng.random() < 0.85:
         # A photograph may fill the picture. A blank wall or a virtual background hides the camera's movement.
         hair = rng.choice([0, log_uniform(rng, 0.02, 0.7)]) if scene.alive else rng.choice([0, 1])
-        shown = rng.choice([1 + body.parallax, rng.uniform(0, 0.5)], p=[0.8, 0.2])
+        shown = rng.choice([1 + body.parallax, rng.uniform(0, 0.5), 0], p=[0.7, 0.15, 0.15])
         channels["room"] = (
             hair * (pose.y + rng.normal(0, 0.4) * pose.roll) + shown * camera + error(1e-5, 1e-3)
         )

@@ -26,7 +26,7 @@ from vqa.vitals.quantities import BREATHING, QUANTITIES, Table
 from vqa.vitals.signs import SLOW_HZ, Signs
 from vqa.vitals.variability import variability_ms
 
-_SCHEDULES = {True: Schedule(1500, 6e-3, 0.4), False: Schedule(3000, 5e-3, 1.0)}  # by whether it is HRV
+_SCHEDULES = {True: Schedule(2500, 6e-3, 0.25), False: Schedule(5000, 5e-3, 0.8)}  # by whether it is HRV
 
 
 class Example(NamedTuple):
@@ -113,6 +113,8 @@ def _beats(
 
 
 def fit_vital_readers(examples: Sequence[Example]) -> dict[str, MixtureNet]:
+    # A rate from what does not breathe is the worst mistake, so those examples count twice.
+    examples = [*examples, *(item for item in examples if item.truth < 4 and item.quantity == BREATHING.name)]
     return {name: _fit(name, [item for item in examples if item.quantity == name]) for name in QUANTITIES}
 
 

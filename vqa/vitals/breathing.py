@@ -21,7 +21,13 @@ _BREATHS = (*_MOVING, *_MARKS)
 _RIVALS = ("tilt", "head_x", "roll", "zoom", "pitch", "room")
 _CHANNELS = (*_BREATHS, "left", "right", *_RIVALS, "skin", "light")
 _PLACES = {name: index for index, name in enumerate(_CHANNELS)}
-_IN_STEP = (("left", "right"), ("shoulders", "head_y"), ("lift", "head_y"), ("shoulders", "interval"))
+_IN_STEP = (
+    ("head_y", "room"),
+    ("left", "right"),
+    ("shoulders", "head_y"),
+    ("lift", "head_y"),
+    ("shoulders", "interval"),
+)
 _TOGETHER = (
     *(("shoulders", name) for name in ("interval", "strength", "blood", "room", "head_x")),
     *(("head_y", name) for name in ("interval", "strength", "blood", "head_x")),
@@ -75,20 +81,20 @@ def _steadied(channels: dict[str, Array]) -> dict[str, Array]:
     """Without the camera's own movement, and with the shoulders taken together and against the head."""
     found = dict(channels)
     if "room" in found:
-        # The room is further off than the person, so it moves by another amount. Only the camera shakes both fast.
+        # The room is further off than the person, so it moves by another amount.
         for name in {"left", "right", "head_y"} & set(found):
-            found[name] = found[name] - _share(found[name], found["room"], 2, 2) * found["room"]
+            found[name] = found[name] - _share(found[name], found["room"], 2) * found["room"]
     if sides := [found[name] for name in ("left", "right") if name in found]:
         shoulders = np.mean(sides, axis=0)
         # A head that nods or sways takes the shoulders along, though never further than it goes itself.
-        lift = shoulders - _share(shoulders, found["head_y"], 1, 1) * found["head_y"]
+        lift = shoulders - _share(shoulders, found["head_y"], 1) * found["head_y"]
         found |= {"shoulders": shoulders, "lift": lift, "tilt": sides[0] - sides[-1]}
     return found
 
 
-def _share(places: Array, leader: Array, order: int, most: float) -> float:
-    """How far `places` follow `leader`, judged by their differences of this order."""
-    own, led = np.diff(places, order), np.diff(leader, order)
+def _share(places: Array, leader: Array, most: float) -> float:
+    """How far `places` follow `leader`, judged by their steps."""
+    own, led = np.diff(places), np.diff(leader)
     return float(np.clip(own @ led / (led @ led + len(led) * 1e-8), 0, most))
 
 
@@ -130,7 +136,8 @@ def _spectral(shares: Array) -> Columns:
     logs, near = np.log(shares + 0.02), np.log(mirrored_mean(shares, 4) + 0.02)
     relief = near - mirrored_mean(mirrored_mean(logs, 14), 8)
     columns = {
-        f"{name}_near": near[_AT, _PLACES[name]] for name in (*_BREATHS, "head_x", "zoom", "skin", "light")
+        f"{name}_near": near[_AT, _PLACES[name]]
+        for name in (*_BREATHS, "head_x", "zoom", "room", "skin", "light")
     }
     for place, name in enumerate(_BREATHS):
         columns |= {f"{name}_share": logs[_AT, place], f"{name}_relief": relief[_AT, place]}

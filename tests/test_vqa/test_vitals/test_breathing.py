@@ -73,9 +73,11 @@ def risk(seed, **moving):
 
 
 @pytest.mark.parametrize("rate_per_min", [7, 15, 36])
-def test_a_rhythm_is_trusted_in_the_shoulders_but_not_in_a_sway(rate_per_min):
+def test_a_rhythm_is_trusted_in_the_shoulders_but_not_in_the_camera_or_a_sway(rate_per_min):
     wave = 0.005 * np.sin(2 * np.pi * rate_per_min / 60 * SLOW_S)
     assert risk(0, left=wave, right=wave, head_y=0.4 * wave) < 0.12
+    assert risk(1, left=wave, right=wave, head_y=wave, room=wave) > 0.12
+    assert risk(4, left=4 * wave, right=4 * wave, head_y=4 * wave) > 0.12
     assert risk(2, head_x=4 * wave, head_y=wave, left=wave, right=-wave) > 0.12
     assert risk(3) > 0.5
 
