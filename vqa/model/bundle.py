@@ -2,6 +2,7 @@
 
 import json
 import os
+import reprlib
 import zipfile
 import zlib
 from collections.abc import Iterable, Sequence
@@ -109,6 +110,8 @@ class Bundle:
 
 def load_bundle(folder: str | os.PathLike[str] | None = None) -> Bundle:
     """Open a bundle, or the shipped one. It is read once, and again only if it changes."""
+    if not isinstance(folder, str | os.PathLike | None):
+        raise ModelError(f"The model must be the path of a bundle's folder, not {reprlib.repr(folder)}.")
     path = DEFAULT_BUNDLE if folder is None else Path(folder)
     try:
         stamps = tuple((path / name).stat().st_mtime_ns for name in (_INDEX, _ARRAYS))

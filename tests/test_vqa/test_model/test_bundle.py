@@ -112,3 +112,9 @@ def test_a_bundle_cannot_choose_code_to_import(tmp_path, pulse_video):
     )
     with pytest.raises(vqa.ModelError, match="Name that backend"):
         vqa.measure(pulse_video, model=folder)
+
+
+@pytest.mark.parametrize("model", [7, ["folder"]])
+def test_a_model_that_is_no_path_is_refused(model):
+    with pytest.raises(vqa.ModelError, match="must be the path of a bundle's folder"):
+        vqa.measure_pulse(PULSE, TIMES_S, model=model)
