@@ -85,7 +85,7 @@ class Stopping:
     )
 
     def __post_init__(self) -> None:
-        if self.looks.shape[1:] not in ((7,), (3 + len(Look._fields),)) or not np.isfinite(self.looks).all():
+        if self.looks.shape[1:] != (3 + len(Look._fields),) or not np.isfinite(self.looks).all():
             raise ValueError("the replays of the stopping rule are incomplete")
 
     @classmethod
