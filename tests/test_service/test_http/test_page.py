@@ -132,6 +132,17 @@ def test_a_dropped_file_that_is_no_video_is_explained(unlocked):
     assert "is not a video" in unlocked.locator("#trouble:visible").inner_text()
 
 
+def test_breathing_and_hrv_are_shown_only_when_ok(unlocked, shown):
+    heart = {"status": "ok", "heart_rate_bpm": 77.2, "interval_bpm": [74.9, 79.5], "issues": []}
+    ok = {"status": "ok", "calibration": {"source": "simulated"}}
+    breathing = ok | {"rate_per_min": 14.2, "interval_per_min": [12.9, 15.5]}
+    hrv = ok | {"rmssd_ms": 41.0, "rmssd_interval_ms": [34.0, 49.0]}
+    text = shown(**heart, breathing=breathing, hrv=hrv)
+    assert "14 breaths per minute" in text and "between 12 and 16" in text and "41 ms" in text
+    text = shown(**heart, breathing=breathing | {"status": "uncertain"}, hrv=hrv | {"status": "uncertain"})
+    assert "breaths" not in text and "RMSSD" not in text
+
+
 def test_only_a_sure_reading_gets_a_number(unlocked, shown):
     narrow = {"status": "ok", "heart_rate_bpm": 77.2, "interval_bpm": [74.9, 79.5], "issues": []}
     assert "77 beats per minute" in shown(**narrow)
