@@ -51,7 +51,10 @@ def readers(bundle: Bundle, data: Path) -> Bundle:
 
 
 def calibrate(bundle: Bundle, cache: Path, *datasets: Path) -> Bundle:
-    parts = [read_labelled(path, Selection(bundle.default_backend, cache=cache), bundle=bundle) for path in datasets]
+    parts = [
+        read_labelled(path, Selection(bundle.default_backend, cache=cache), bundle=bundle)
+        for path in datasets
+    ]
     labelled = replace(parts[0], observations=[item for part in parts for item in part.observations])
     bundle, _, warnings = with_vitals(bundle, labelled.backend, labelled, 0.9)
     if warnings:

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Rebuild the shipped model bundle, and the simulated data that the benchmarks score it on.
-# It needs the public data (docs/development.md), the networks extra, 20 GB of disk and two hours on 2 cores.
+# It needs the public data (docs/development.md), the networks extra, 30 GB of disk and three hours on 2 cores.
 # A rerun resumes.
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -39,22 +39,26 @@ python scripts/keep_networks.py "$work/networks" "$work/bundle" "$work/mixed" "$
 python scripts/calibrate_variants.py "$work/bundle" "$work/mixed" "$work/scans"
 cp "$work"/bundle/* vqa/model/default/
 
-# Breathing and HRV. The test people breathe with the one belt that nothing is fitted or calibrated on.
+# Breathing, HRV and the stopping rule need longer recordings. The test people breathe with the one belt that nothing is fitted or calibrated on.
 mkdir -p "$work/calibrating"
 for person in $(awk -F, '$4 == "calibrate" { print $3 }' "$work/mixed/manifest.csv" | sort -u); do
   find "$data/portraits/" "$data/portraits-wild/" -name "$person.jpg" -exec cp -f {} "$work/calibrating/" \;
 done
-breathe() { # the dataset, its people, which of them, and what else `simulate` takes
+some() { # the dataset, its people, which of them, and what else `simulate` takes
   local people
   people=$(LC_ALL=C ls -d "$work/$2"/* | awk "$3")
-  simulate $people -o "$work/breathing_$1" "${@:4}"
+  simulate $people -o "$work/$1" "${@:4}"
 }
 fitted=(--belts "$data/breathing/eventrelated.csv" --belts "$data/breathing/resting_8min.csv")
 unseen=(--belts "$data/breathing/resting_5min.csv")
-breathe calibrate_mixed calibrating 1 --clips 1 --duration-s 30 --seed 4 "${fitted[@]}"
-breathe calibrate_good calibrating 'NR%3==1' --conditions good --clips 1 --duration-s 30 --seed 8 "${fitted[@]}"
-breathe mixed unseen 'NR%2==0' --clips 2 --duration-s 30 --seed 5 "${unseen[@]}"
-breathe good unseen 'NR%2==1' --conditions good --clips 1 --duration-s 30 --seed 6 "${unseen[@]}"
-breathe no_pulse unseen 'NR%3==0' --conditions no_pulse --clips 1 --duration-s 20 --seed 7 "${unseen[@]}"
+some breathing_calibrate_mixed calibrating 1 --clips 1 --duration-s 30 --seed 4 "${fitted[@]}"
+some breathing_calibrate_good calibrating 'NR%3==1' --conditions good --clips 1 --duration-s 30 --seed 8 "${fitted[@]}"
+some long_calibrate calibrating 1 --clips 1 --duration-s 60 --seed 14 "${fitted[@]}"
+some long unseen 1 --clips 1 --duration-s 60 --seed 15 "${unseen[@]}"
+some breathing_mixed unseen 'NR%2==0' --clips 2 --duration-s 30 --seed 5 "${unseen[@]}"
+some breathing_good unseen 'NR%2==1' --conditions good --clips 1 --duration-s 30 --seed 6 "${unseen[@]}"
+some breathing_no_pulse unseen 'NR%3==0' --conditions no_pulse --clips 1 --duration-s 20 --seed 7 "${unseen[@]}"
 python scripts/fit_vitals.py readers vqa/model/default "$data"
-python scripts/fit_vitals.py calibrate vqa/model/default "$work/scans" "$work"/breathing_calibrate_*
+longer=("$work"/breathing_calibrate_* "$work/long_calibrate")
+python scripts/fit_vitals.py calibrate vqa/model/default "$work/scans" "${longer[@]}"
+python scripts/fit_stopping.py vqa/model/default "$work/scans" "$work/mixed" "$work/easy" "${longer[@]}"

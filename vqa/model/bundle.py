@@ -203,6 +203,8 @@ def _stored(value: Any, arrays: dict[str, Any]) -> Any:
         return {item.name: _stored(getattr(value, item.name), arrays) for item in fields(value) if item.init}
     if isinstance(value, dict):
         return {key: _stored(item, arrays) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_stored(item, arrays) for item in value]
     return plain(value)
 
 

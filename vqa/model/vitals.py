@@ -38,11 +38,11 @@ class VitalCalibration:
 
 @dataclass(frozen=True)
 class Vitals:
-    readers: dict[str, MixtureNet]  # by quantity
+    readers: dict[str, list[MixtureNet]]  # by quantity
     calibrations: dict[str, dict[str, VitalCalibration]]  # by backend, then by quantity
 
     def __post_init__(self) -> None:
-        if not set(QUANTITIES) <= set(self.readers):
+        if not all(map(self.readers.get, QUANTITIES)):
             raise ValueError("a reader of breathing or HRV is missing")
 
     @property

@@ -73,6 +73,13 @@ def make_breath(rng: np.random.Generator, scene: Scene, belts: Sequence[Breath] 
     return Breath(times_s, breath.volumes, peaks_s)
 
 
+def paced_belt(rng: np.random.Generator) -> Breath:
+    """A belt on someone who breathes to a count, as in an exercise or a laboratory: even, and nearly a sine."""
+    turns = np.arange(0, _LEAST_BREATHS + 1, 1 / 32)
+    volumes = np.cos(2 * np.pi * turns + rng.choice([0, rng.uniform(0, 0.5)]) * np.cos(2 * np.pi * turns))
+    return Breath(turns, volumes / volumes.std(), np.arange(_LEAST_BREATHS + 1.0))
+
+
 def _from_belt(rng: np.random.Generator, belt: Breath, count: int) -> Breath:
     """So many breaths from anywhere in it. A belt that is too short starts again."""
     starts = np.searchsorted(belt.times_s, belt.peaks_s)

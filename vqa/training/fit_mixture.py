@@ -9,6 +9,7 @@ import numpy as np
 from vqa.arrays import Array
 from vqa.rates.evidence import HIGHEST_BPM, LOWEST_BPM
 from vqa.rates.mixture import MixtureNet, bump, forward, weight_shapes
+from vqa.threads import without_blas_pool
 
 WIDTH = 32
 _BATCH = 48
@@ -23,18 +24,20 @@ class Schedule(NamedTuple):
     decay: float  # of the weights
 
 
+@without_blas_pool()
 def fit_mixture(
     names: Sequence[str],
     batches: Batches,
     truths_bpm: Array,
     schedule: Schedule,
     start: MixtureNet | None = None,
+    seed: int = 0,
 ) -> MixtureNet:
     """A truth is infinite where there is no pulse. `start` is a fitted net that knows some of the evidence."""
     from autograd import grad
     from autograd import numpy as differentiable
 
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     net = _first_net(names, batches(rng.permutation(len(truths_bpm))[:1000])[0], start, rng)
     weights, gradient = dict(net.weights), grad(misfit)
     moments = {name: np.zeros((2, *values.shape), "f4") for name, values in weights.items()}

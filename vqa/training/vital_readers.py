@@ -11,7 +11,7 @@ from vqa.rates.analysis import as_wave
 from vqa.rates.mixture import MixtureNet
 from vqa.references.breathing import mean_rate_per_min
 from vqa.signals.filters import RATE_HZ, band_pass, moving_mean
-from vqa.simulation.breath import Breath
+from vqa.simulation.breath import Breath, paced_belt
 from vqa.simulation.clip import bring_to_life
 from vqa.simulation.heart import Donor, Heart
 from vqa.simulation.life import add_breathing, add_life
@@ -26,7 +26,8 @@ from vqa.vitals.quantities import BREATHING, QUANTITIES, Table
 from vqa.vitals.signs import SLOW_HZ, Signs
 from vqa.vitals.variability import variability_ms
 
-_SCHEDULES = {True: Schedule(2500, 6e-3, 0.25), False: Schedule(5000, 5e-3, 0.8)}  # by whether it is HRV
+_SCHEDULES = {True: Schedule(2500, 6e-3, 0.25), False: Schedule(4000, 5e-3, 0.25)}  # by whether it is HRV
+_NETWORKS = {True: 1, False: 5}
 
 
 class Example(NamedTuple):
@@ -43,6 +44,12 @@ def simulated_examples(
     conditions = str(rng.choice(["good", "mixed", "no_pulse"], p=[0.35, 0.5, 0.15]))
     duration_s = float(rng.choice([30, 40, 60, 120], p=[0.7, 0.15, 0.12, 0.03]))
     scene = add_breathing(rng, add_life(rng, draw_scene(rng, conditions, duration_s), conditions), conditions)
+    # Were only a sway ever even, deep or fast, the reader would take such a breath for one.
+    belts = [paced_belt(rng)] if rng.random() < 0.3 else belts
+    if rng.random() < 0.35:
+        scene = replace(
+            scene, breath_depth=log_uniform(rng, 0.004, 0.04), breaths_per_min=rng.uniform(6.5, 39)
+        )
     times_s, slow_s = (np.arange(duration_s * rate_hz + 1) / rate_hz for rate_hz in (RATE_HZ, SLOW_HZ))
     heart, breath, pose = bring_to_life(scene, slow_s, rng.spawn(3), donors, belts)
     assert breath is not None
@@ -112,20 +119,24 @@ def _beats(
         yield beats
 
 
-def fit_vital_readers(examples: Sequence[Example]) -> dict[str, MixtureNet]:
+def fit_vital_readers(examples: Sequence[Example]) -> dict[str, list[MixtureNet]]:
     # A rate from what does not breathe is the worst mistake, so those examples count twice.
     examples = [*examples, *(item for item in examples if item.truth < 4 and item.quantity == BREATHING.name)]
     return {name: _fit(name, [item for item in examples if item.quantity == name]) for name in QUANTITIES}
 
 
-def _fit(name: str, examples: Sequence[Example]) -> MixtureNet:
+def _fit(name: str, examples: Sequence[Example]) -> list[MixtureNet]:
     quantity, truths = QUANTITIES[name], np.array([item.truth for item in examples])
     rows, places = (np.array([getattr(item.table, part) for item in examples]) for part in ("rows", "places"))
     # A held breath has no rate, as a photograph has none.
     absent = (truths < quantity.limits[0]) & (quantity is BREATHING)
-    return fit_mixture(
-        examples[0].table.names,
-        lambda chosen: (rows[chosen], places[chosen]),
-        np.where(absent, np.inf, quantity.place(truths)),
-        _SCHEDULES[quantity.by_ratio],
-    )
+    return [
+        fit_mixture(
+            examples[0].table.names,
+            lambda chosen: (rows[chosen], places[chosen]),
+            np.where(absent, np.inf, quantity.place(truths)),
+            _SCHEDULES[quantity.by_ratio],
+            seed=seed,
+        )
+        for seed in range(_NETWORKS[quantity.by_ratio])
+    ]

@@ -72,6 +72,10 @@ def breathing_evidence(signs: Signs, beats: Beats | None) -> Table:
     for name in (*_MOVING, *_RIVALS, "interval"):
         place = _PLACES[name]
         columns[f"{name}_size"] = np.log(sizes[place] * np.sqrt(power[_AT, place]) + _LEAST_WIDTHS)
+    # A camera moves the head exactly as far as the shoulders, which a breath seldom does.
+    for name in ("lift", "head_y"):
+        part = (columns[f"{name}_size"] - columns["shoulders_size"]) * seen[_PLACES["shoulders"]]
+        columns[f"{name}_part"] = np.clip(part, -2, 1)
     for name in ("shoulders", "head_y", "room"):
         columns[f"{name}_jerk"] = np.log(jerks[_PLACES[name]] + _LEAST_WIDTHS)
     return Table.of(columns, BREATHING.place(centres), (signs.start_s, signs.end_s))

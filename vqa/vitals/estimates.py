@@ -24,7 +24,7 @@ def vital_evidence(signs: Signs | None, runs: Sequence[Beats]) -> dict[str, Tabl
 
 
 def estimate_vitals(
-    readers: Mapping[str, MixtureNet], signs: Signs | None, runs: Sequence[Beats]
+    readers: Mapping[str, Sequence[MixtureNet]], signs: Signs | None, runs: Sequence[Beats]
 ) -> dict[str, Estimate]:
     tables = vital_evidence(signs, runs)
     return {name: Estimate.read(QUANTITIES[name], readers[name], table) for name, table in tables.items()}

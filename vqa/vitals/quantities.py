@@ -4,6 +4,7 @@ The heart rate's network, distribution and sets work on an axis from 30 to 240. 
 axis, so that they serve it too.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -29,6 +30,7 @@ class Quantity:
     shortest_s: float
     tolerance: float  # how far an `ok` interval may reach,
     tolerated_share: float = 0.0  # or this share of the value if that is more
+    trusted_risk: float = TRUSTED_RISK  # an `ok` estimate states a lower one
 
     def place(self, values: ArrayLike) -> Array:
         scale = np.log if self.by_ratio else np.asarray
@@ -51,7 +53,7 @@ class Quantity:
         return end_s - start_s >= self.shortest_s - 0.5
 
 
-BREATHING = Quantity("breathing", "per_min", (5.0, 40.0), False, 20.0, 3.0)
+BREATHING = Quantity("breathing", "per_min", (5.0, 40.0), False, 20.0, 3.0, trusted_risk=0.05)
 RMSSD = Quantity("rmssd", "ms", (3.0, 300.0), True, 30.0, 5.0, 0.25)
 SDNN = Quantity("sdnn", "ms", (3.0, 300.0), True, 30.0, 5.0, 0.25)
 QUANTITIES = {quantity.name: quantity for quantity in (BREATHING, RMSSD, SDNN)}
@@ -74,6 +76,11 @@ class Table(NamedTuple):
             rows[:, index] = values
         return cls(tuple(columns), np.nan_to_num(rows).clip(-50, 50), places.astype("f4"), span_s)
 
+    def shares(self, net: MixtureNet) -> Array:
+        """The probability that this network gives each place of the axis."""
+        rows = self.rows[:, column_places(self.names, tuple(net.names.tolist()))]
+        return Distribution(*(part[0] for part in net.predict(rows[None], self.places[None])[:3])).shares()
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -86,11 +93,9 @@ class Estimate:
     span_s: tuple[float, float]
 
     @classmethod
-    def read(cls, quantity: Quantity, reader: MixtureNet, table: Table) -> "Estimate":
-        rows = table.rows[:, column_places(table.names, tuple(reader.names.tolist()))]
-        shares = Distribution(
-            *(part[0] for part in reader.predict(rows[None], table.places[None])[:3])
-        ).shares()
+    def read(cls, quantity: Quantity, reader: Sequence[MixtureNet], table: Table) -> "Estimate":
+        """A reader's networks are fitted apart, and disagree on what none was fitted on. That raises the risk."""
+        shares = np.mean([table.shares(net) for net in reader], axis=0)
         grid, near = quantity.grid, np.ones(len(AXIS))
         if not quantity.by_ratio:  # a rate has rival peaks, and the middle between two is the least likely
             hill = np.bartlett(2 * round(quantity.tolerance / (grid[1] - grid[0])) + 1)
@@ -106,8 +111,12 @@ class Estimate:
         return self.quantity.by_ratio or self.risk < _NO_BREATH_RISK
 
     @property
+    def is_trusted(self) -> bool:
+        return self.risk < self.quantity.trusted_risk
+
+    @property
     def mondrian_class(self) -> str:
-        return "trusted" if self.risk < TRUSTED_RISK else "doubtful"
+        return "trusted" if self.is_trusted else "doubtful"
 
     def surprise(self, truth: float) -> float:
         """The conformal score of the true value."""
@@ -124,4 +133,4 @@ class Estimate:
 
     def is_ok(self, interval: tuple[float, float]) -> bool:
         reach = max(abs(edge - self.value) for edge in interval)
-        return self.risk < TRUSTED_RISK and reach <= self.quantity.reach(self.value) + 1e-9
+        return self.is_trusted and reach <= self.quantity.reach(self.value) + 1e-9

@@ -39,14 +39,11 @@ def test_a_video_gives_its_breathing_rate_in_every_form(tmp_path):
 
 
 def test_motion_alone_is_enough():
-    still = scan().frames.copy()
-    still["cells"] = np.where(np.isfinite(still["cells"]), 100, np.nan)
-    tiles = scan().extras["tiles"] * np.array([0, 0, 0, 1], "f2")
-    result = Meter().measure(replace(scan(), frames=still, extras=scan().extras | {"tiles": tiles}))
-    assert result.status == "no_reading"
-    assert result.breathing.rate_per_min == pytest.approx(
-        Meter().measure(scan()).breathing.rate_per_min, abs=1
-    )
+    clip = make_clip(**SCENE, pulse_strength=0)
+    result = vqa.measure(as_video(clip.frames()))
+    assert (result.status, result.breathing.status) == ("no_reading", "ok")
+    truth = clip.reference().breathing.rate_per_min(0, 30)
+    assert result.breathing.rate_per_min == pytest.approx(truth, abs=1)
 
 
 def test_a_stream_carries_them_once_it_is_long_enough():
@@ -111,7 +108,7 @@ def test_the_promise_holds_on_new_simulated_signals():
         trusted = [
             abs(item.value - truth) <= quantity.reach(item.value)
             for _, item, truth in given
-            if item.risk < 0.12
+            if item.is_trusted
         ]
         assert len(trusted) > 10 and np.mean(trusted) > 0.85
 
