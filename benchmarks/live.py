@@ -32,7 +32,7 @@ from vqa.training.fit_stopping import scored
 from vqa.trials.cases import Case
 from vqa.trials.splits import selected
 
-_SETS = ("mixed", "easy", "fresh", "good", "no_pulse")
+_SETS = ("long", "breathing_mixed", "breathing_good", "easy", "no_pulse")
 STREAMS, STREAM_S, WORKERS = 20, 30, 2
 _RATE_HZ, _BITS_PER_S, _SIDE_PX, _FRAMES_PER_MESSAGE = 30, 800_000, 224, 3  # as the page sends
 
@@ -57,14 +57,13 @@ def _outcomes(case: Case) -> dict[str, Any]:
 
 
 def stopping() -> None:
-    require(WORK / "mixed")
-    folders = [WORK / name for name in _SETS if (WORK / name / "manifest.csv").exists()]
+    require(*(folders := [WORK / name for name in _SETS]))
     cases = [Case(item) for folder in folders for item in _of_test_people(folder)]
     found = list(run_jobs(_outcomes, [(case,) for case in cases]))
     groups = {
         "all with a pulse": [item for item in found if item["alive"]],
         "good video": [item for item in found if item["good"]],
-        "over 25 s long": [item for item in found if item["alive"] and item["length_s"] > 25],
+        "mixed, of 60 s": [item for item in found if item["alive"] and item["length_s"] > 50],
         "no pulse": [item for item in found if not item["alive"]],
     }
     rows = []
@@ -85,7 +84,7 @@ def stopping() -> None:
 
 def _of_test_people(folder: Path) -> list[Any]:
     # The other folders hold nobody else.
-    return selected(read_dataset(folder), ["split=test"] if folder.name in ("mixed", "easy") else None)
+    return selected(read_dataset(folder), ["split=test"] if folder.name == "easy" else None)
 
 
 def page_messages(**scene: Any) -> list[bytes]:

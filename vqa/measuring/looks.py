@@ -23,7 +23,9 @@ ADVICE_S = 5
 _LOOKS_S = {1, *range(6, 20, 2), *range(20, LONGEST_S + 1, 5)}
 _AMPLE_S = 20  # with less video than this, waiting costs little and makes a look much surer
 _UNUSABLE_S = 10
-_PATIENCE_S, _FRUITLESS_S, _PROMISING_BPM = 30, 15, 20.0
+_PATIENCE_S, _FRUITLESS_S = 30, 15
+# A look may favour one rate clearly while a faint rival far away still keeps its interval wide.
+_PROMISING_BPM, _PROMISING_RISK = 20.0, 1 / 3
 
 
 class Course:
@@ -44,7 +46,7 @@ class Course:
         self._second, self._last, self._scan, self._advice = second, last, scan, None
         if looked := due or (last and scan.end_s > self.span_s[1] + 0.5):
             self._look(scan.between(scan.end_s - SPAN_S, math.inf))
-        if reach_bpm(self.latest) <= _PROMISING_BPM:
+        if reach_bpm(self.latest) <= _PROMISING_BPM or 0 < self.risk <= _PROMISING_RISK:
             self._promising_s = second
         if self.latest.status == "no_reading":
             self._unchecked[second] = float(scan.times_s[-1]) + 1e-4

@@ -46,6 +46,7 @@ def model_card(bundle: Bundle) -> str:
         *_networks(bundle),
         "## Calibrations",
         _table(("For", "Id", "Data", "People", "Samples", "Score"), calibrations),
+        *_stopping(bundle),
         *_vitals(bundle),
         "## Limits",
         "An interval holds at its confidence level on average, for people and recordings like those that it was "
@@ -53,6 +54,14 @@ def model_card(bundle: Bundle) -> str:
         "one on your own recordings.",
     ]
     return "\n\n".join(filter(None, sections)) + "\n"
+
+
+def _stopping(bundle: Bundle) -> list[str]:
+    return [
+        f"The stopping rule of {_text(name)} rests on {len(item.stopping.replays)} replayed recordings."
+        for name, item in bundle.calibrations.items()
+        if item.stopping
+    ]
 
 
 def _vitals(bundle: Bundle) -> list[str]:

@@ -119,8 +119,15 @@ class Estimate:
         return "trusted" if self.is_trusted else "doubtful"
 
     def surprise(self, truth: float) -> float:
-        """The conformal score of the true value."""
-        return float(conformal.set_scores(self.shares, AXIS, [float(self.quantity.place(truth))])[0])
+        """The conformal score of the true value: how large a set must be before its span holds that value.
+
+        The set's own score would ignore the gaps that the interval bridges, and so cover too often.
+        """
+        place = float(self.quantity.place(truth))
+        if not AXIS[0] <= place <= AXIS[-1]:
+            return 1.0
+        summits = [AXIS[side][self.shares[side].argmax()] for side in (place >= AXIS, place <= AXIS)]
+        return float(conformal.set_scores([self.shares] * 2, AXIS, summits).max())
 
     def interval(self, calibration: conformal.Calibration, confidence_level: float) -> tuple[float, float]:
         """It spans the set of values that would not be too surprising."""

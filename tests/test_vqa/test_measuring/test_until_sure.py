@@ -106,3 +106,11 @@ def test_misuse_is_explained():
         vqa.Monitor(stop=True)
     with pytest.raises(vqa.VideoError, match="no frame"):
         vqa.Monitor().finish()
+
+
+def test_the_shipped_model_stops_early_on_a_clear_pulse():
+    monitor = vqa.Monitor(stop="sure")
+    *_, final = monitor.follow(as_video(frames()))
+    assert monitor.finished and monitor.time_s <= 10 and final.status == "ok"
+    assert final.interval_bpm[0] <= RATE_BPM <= final.interval_bpm[1]
+    assert "fixed_duration" not in [issue.code for issue in final.issues]
