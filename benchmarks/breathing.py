@@ -110,8 +110,8 @@ def contact() -> None:
     """One real person's finger PPG, against the belt and the ECG beside it."""
     require(path := DATA / "breathing" / "resting_5min.csv")
     times_s, ppg = read_waveform(path, "PPG", 100)
-    beats_s = _r_peaks_s(*read_waveform(path, "ECG", 100))
-    reference = replace(Reference.from_beats(beats_s), breathing=read_reference(path, 100).breathing)
+    ecg = Reference.from_waveform(*read_waveform(path, "ECG", 100), "ecg")
+    reference = replace(ecg, breathing=read_reference(path, 100).breathing)
     table = []
     for length_s in (30, 60):
         parts = [
@@ -124,15 +124,6 @@ def contact() -> None:
         rows = _rows(seen, "waveform")
         table += [(f"{name}, {length_s} s", *_cells(rows, name)) for name in ("breathing", "rmssd", "sdnn")]
     print_markdown(("Contact PPG", *_COLUMNS), table)
-
-
-def _r_peaks_s(times_s: Array, ecg: Array) -> Array:
-    """The R wave's own peak, between the samples."""
-    from scipy import signal
-
-    fine = signal.resample_poly(ecg - ecg.mean(), 10, 1)
-    peaks = signal.find_peaks(fine, distance=350, prominence=0.6 * np.quantile(fine, 0.999))[0]
-    return times_s[0] + peaks / 1000
 
 
 def beats() -> None:

@@ -18,7 +18,18 @@ _FINER = 4  # so that a straight line between samples adds no timing noise of it
 _OFFSETS = np.linspace(-0.6, 0.6, 25)  # around a beat, in periods
 _WEIGHTS = np.cos(np.pi * _OFFSETS / 1.3) ** 2
 _FEWEST = 4
-_USUAL_JITTER_S = 0.008  # of a heart around its own smooth rhythm, at the least
+# All pairings of: the intervals' spread over their mean; their rhythm; and the timing's noise over `noise_s`, which
+# misses what shifts a beat without changing its strength. A rhythm's size is how much an interval keeps of the one
+# before, and its angle is how far the breath turns with each beat.
+_SPREADS, _RHYTHMS, _NOISES = (
+    values.reshape(-1, 1)
+    for values in np.meshgrid(
+        [0.015, 0.03, 0.05, 0.08, 0.15],
+        [0, 0.5, 0.85, *(0.85 * np.exp(1j * np.array([0.6, 1.0, 1.4, 1.8])))],
+        [1, 1.5, 2.2, 3.3],
+    )
+)
+_LOG_PRIOR = -((np.log(_SPREADS / 0.04) / 0.6) ** 2 + (np.log(_NOISES / 2) / 0.4) ** 2).ravel() / 2
 
 
 @dataclass(frozen=True)
@@ -40,12 +51,23 @@ class Beats:
         return float(np.sqrt(np.mean(np.diff(self.strengths, 2) ** 2) / 6) / self.sharpness_hz)
 
     def likeliest_s(self) -> Array:
-        """The noisier the timing, the more it gives way to the rhythm of the beats around."""
-        padded = np.pad(self.times_s, 1, "reflect", reflect_type="odd")
-        jitter_s = -np.diff(padded, 2) / 3
-        noise = 2 / 3 * self.noise_s**2
-        own = max(float(np.mean(jitter_s**2)) - noise, _USUAL_JITTER_S**2)
-        return self.times_s - noise / (noise + own) * jitter_s
+        """The noisier the timing, the more it gives way to the rhythm of the beats around.
+
+        Noise makes one interval long and the next short, while a heart drifts, or swings with the breath. So a Wiener filter parts the two.
+        Each kind of heart and each size of noise has its own filter, which counts by how well they fit the beats.
+        """
+        intervals_s = np.diff(self.times_s)
+        period_s, count = intervals_s.mean(), len(intervals_s)
+        spectrum = np.fft.rfft(np.r_[intervals_s, intervals_s[::-1]] - period_s)
+        turns = np.exp(1j * np.pi * np.arange(count + 1) / count)
+        peaks = np.abs(turns - _RHYTHMS) ** -2 + np.abs(turns - _RHYTHMS.conj()) ** -2
+        heart = (_SPREADS * period_s) ** 2 * (1 - np.abs(_RHYTHMS) ** 2) * peaks / 2
+        both = heart + (_NOISES * self.noise_s * np.abs(1 - turns)) ** 2
+        power = np.abs(spectrum) ** 2 / (2 * count)
+        fits = _LOG_PRIOR - (np.log(both) + power / both)[:, 1:-1].sum(1) / 2
+        gain = np.average(heart / both, 0, np.exp(fits - fits.max()))
+        times_s = np.cumsum([0, *(period_s + np.fft.irfft(gain * spectrum)[:count])])
+        return times_s + np.mean(self.times_s - times_s)
 
 
 def find_beats(signal: Signal, readings: Sequence[Reading]) -> list[Beats]:

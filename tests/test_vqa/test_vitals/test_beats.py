@@ -49,6 +49,19 @@ def test_timing_noise_does_not_pass_for_variability():
     assert np.median(corrected) < 0.6 * np.median(raw) and sum(covered) >= 9
 
 
+@pytest.mark.parametrize("swing_s", [0.012, 0.06])
+def test_noisy_beats_are_timed_better_than_as_found_or_as_even(swing_s):
+    errors_s = []
+    for seed in range(8):
+        values, beats_s = pulse(seed, 0.6, swing_s)
+        found = time_beats(TIMES_S, values, np.full(len(TIMES_S), 70.0))
+        true_s = np.diff(beats_s[np.abs(found.times_s[:, None] - beats_s - 0.15).argmin(1)])
+        ways = (np.diff(found.likeliest_s()), np.diff(found.times_s), true_s.mean())
+        errors_s.append([np.median(np.abs(intervals_s - true_s)) for intervals_s in ways])
+    given_s, *others_s = np.mean(errors_s, 0)
+    assert given_s < min(others_s)
+
+
 def test_no_beat_is_put_into_a_gap():
     values, _ = pulse(2, 0.02)
     result = vqa.measure_pulse(np.where(abs(TIMES_S - 25) < 3, np.nan, values), TIMES_S)
