@@ -75,7 +75,7 @@ def _between(recordings: Sequence[Recording], band_bpm: tuple[int, int]) -> list
 def augmentation() -> None:
     footage = _footage(_between(_both("train"), _NARROW_BPM))
     networks = {
-        name: fit_on_footage(Training("rpnet", steps=1000, augment=augment), footage, _STATES)
+        name: fit_on_footage(Training("rpnet", steps=2200, augment=augment), footage, _STATES)
         for name, augment in {"Without": False, "With speed and modulation": True}.items()
     }
     groups = {

@@ -53,8 +53,9 @@ class Beats:
     def likeliest_s(self) -> Array:
         """The noisier the timing, the more it gives way to the rhythm of the beats around.
 
-        Noise makes one interval long and the next short, while a heart drifts, or swings with the breath. So a Wiener filter parts the two.
-        Each kind of heart and each size of noise has its own filter, which counts by how well they fit the beats.
+        Noise makes one interval long and the next short, while a heart drifts, or swings with the breath.
+        So a Wiener filter parts the two. Each kind of heart and each size of noise has its own filter, which
+        counts by how well they fit the beats.
         """
         intervals_s = np.diff(self.times_s)
         period_s, count = intervals_s.mean(), len(intervals_s)
