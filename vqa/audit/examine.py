@@ -62,6 +62,8 @@ class Examiner:
         heartbeat(extra_s=len(scan.frames) / 300)
         measurement, check = meter.examine(scan)
         quality, (low_bpm, high_bpm) = check.quality, measurement.interval_bpm or (None, None)
+        compared: dict[str, Any] = {"vitals": vital_cells(measurement, None)}
+        compared |= self._reference(recording, measurement, scan.end_s)
         finding = Finding(
             status=measurement.status,
             verdict=check.verdict,
@@ -76,8 +78,7 @@ class Examiner:
             features=check.to_dict()["quality"]["features"],
             issues=tuple(Remark(issue.code, issue.message) for issue in measurement.issues),
             face_place=_face_place(scan),
-            **{"vitals": vital_cells(measurement, None)}
-            | self._reference(recording, measurement, scan.end_s),
+            **compared,
         )
         return finding, describe_footage(scan, measurement)
 

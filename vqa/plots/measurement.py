@@ -13,7 +13,7 @@ from vqa.signals.filters import RATE_HZ, taper
 from vqa.signals.windows import window_slices
 
 if TYPE_CHECKING:
-    from vqa.results import Measurement, Waveform
+    from vqa.results import Breathing, Hrv, Measurement, Waveform
 
 _RANGE_BPM = (28, 242)
 
@@ -54,14 +54,14 @@ def _draw_intervals(axes: Axes, result: Measurement) -> None:
         intervals_ms[intervals_ms > 1.8 * np.median(intervals_ms)] = np.nan  # across a gap
     colour = STATUS_COLOURS[result.hrv.status if result.hrv else "no_reading"]
     axes.plot(beats_s[1:], intervals_ms, ".-", color=colour, linewidth=1)
-    axes.set(title="From beat to beat, with timing noise", xlabel="Time (s)", ylabel="Interval (ms)")
+    axes.set(title="From beat to beat, with noise evened out", xlabel="Time (s)", ylabel="Interval (ms)")
 
 
 def _draw_vitals(axes: Axes, result: Measurement, level: str) -> None:
     """Three units share one axis, which goes by ratios."""
     breathing, hrv = result.breathing, result.hrv
     assert breathing and hrv
-    rows = {
+    rows: dict[str, tuple[Breathing | Hrv, float | None, tuple[float, float] | None]] = {
         "Breaths a minute": (breathing, breathing.rate_per_min, breathing.interval_per_min),
         "RMSSD (ms)": (hrv, hrv.rmssd_ms, hrv.rmssd_interval_ms),
         "SDNN (ms)": (hrv, hrv.sdnn_ms, hrv.sdnn_interval_ms),

@@ -44,9 +44,9 @@ class Clip:
 
     def reference(self) -> Reference:
         reference = self.heart.reference(self.scene.duration_s)
-        breathing = self._breath and (
-            self._breath.reference(reference.times_s) if self.scene.alive else BreathingReference.steady(0)
-        )
+        breathing = self._breath.reference(reference.times_s) if self._breath else None
+        if breathing and not self.scene.alive:
+            breathing = BreathingReference.steady(0)
         return replace(reference if self.scene.pulse_strength else Reference.no_pulse(), breathing=breathing)
 
     def video(self) -> Video:

@@ -70,7 +70,7 @@ def simulated_examples(
             pulse = as_a_tool_would(rng, pulse + log_uniform(rng, 0.03, 1) * wander(rng, times_s, 0.1, 1.2))
             signs = Signs.of(0.0, {"blood": pulse})
         length_s = float(rng.integers(20, 30)) if rng.random() < 0.3 else duration_s
-        start_s = float(rng.integers(duration_s - length_s + 1))
+        start_s = float(rng.integers(round(duration_s - length_s) + 1))
         signs, part = (
             signs.between(start_s, start_s + length_s),
             (times_s >= start_s) & (times_s < start_s + length_s),

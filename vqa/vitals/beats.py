@@ -105,8 +105,8 @@ def time_beats(times_s: Array, pulse: Array, rates_bpm: Array) -> Beats | None:
     low, high = _split(pulse, 1.5 / period_s)
 
     def match(wave: Array) -> tuple[Array, Array, Array, float]:
-        shifts, *rest = _matched(np.interp(beats_s[:, None] + np.outer(periods_s, _OFFSETS), fine_s, wave))
-        return (beats_s + shifts * periods_s, *rest)
+        found = _matched(np.interp(beats_s[:, None] + np.outer(periods_s, _OFFSETS), fine_s, wave))
+        return (beats_s + found[0] * periods_s, *found[1:])
 
     for _ in range(2):
         beats_s, strengths, misfits, sharpness = match(low + high)

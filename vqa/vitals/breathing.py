@@ -156,7 +156,8 @@ def _over_time(waves: Array) -> Columns:
     pieces = _pieces(waves, _BLOCK_S, _BLOCK_S / 4)
     blocks = _probes(pieces.shape[1]) @ pieces  # pieces x bins x channels
     sizes = np.abs(blocks)
-    totals, columns = np.sqrt((sizes**2).sum(0)) + 1e-9, {}
+    totals = np.sqrt((sizes**2).sum(0)) + 1e-9
+    columns: Columns = {}
     turns = blocks[1:] * blocks[:-1].conj()
     steady = np.abs(turns.sum(0)) / (np.abs(turns).sum(0) + 1e-12)
     least = np.quantile(sizes, 0.1, axis=0) / (sizes.mean(0) + 1e-9)

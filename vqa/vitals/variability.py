@@ -26,7 +26,8 @@ def variability_evidence(beats: Beats) -> Table:
         1000 * np.diff(times_s) for times_s in (beats.times_s, beats.by_fundamental_s, beats.by_harmonics_s)
     )
     by_strength = 1000 * np.diff(beats.strengths) / beats.sharpness_hz
-    sizes_ms, columns = {}, {}
+    sizes_ms: dict[str, float] = {}
+    columns = {}
     for name, spread in (("rmssd", np.diff), ("sdnn", lambda values: values - values.mean())):
         own, low, high, noise = map(spread, (whole, first, higher, by_strength))
         total, shared = np.mean(own**2), np.mean(low * high)

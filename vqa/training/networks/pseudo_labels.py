@@ -76,7 +76,8 @@ def pseudo_footage(
         footage[recording] = [
             item
             for reference in references
-            for item in footage_of(recording.subject, scan.between(*reference.span_s), reference, pseudo=True)
+            if (span_s := reference.span_s)
+            for item in footage_of(recording.subject, scan.between(*span_s), reference, pseudo=True)
         ]
     return footage, skipped
 
