@@ -27,6 +27,7 @@ from vqa.video import Frame
 from vqa.video.piped import open_piped
 
 _BEAT_S = 1.0
+_CROWDED_S = 0.25  # of waiting for the analyst
 
 
 class Streams:
@@ -91,8 +92,11 @@ class _Stream:
         video = open_piped(self._arriving(), min(self._limits.pixels, self._limits.stream_pixels))
         waiting: list[Frame] = []
 
+        def add(asked_s: float) -> Measurement | None:
+            return follower.add(*waiting, video=video, hurried=time.monotonic() - asked_s > _CROWDED_S)
+
         def analyse() -> Measurement | None:
-            result = self._analyst.submit(follower.add, *waiting, video=video).result()
+            result = self._analyst.submit(add, time.monotonic()).result()
             waiting.clear()
             return result
 

@@ -61,9 +61,13 @@ class Follower(ABC):
         self.final: Measurement | None = None
         self._first_s: float | None = None
         self._second = 0
+        self._spare: Measurement | None = None  # a result that may serve for one more second
 
-    def add(self, *frames: Frame, video: Video | None = None) -> Measurement | None:
-        """A result if one is due with the last frame. The frames' `video` adds its bit rate and faults."""
+    def add(self, *frames: Frame, video: Video | None = None, hurried: bool = False) -> Measurement | None:
+        """A result if one is due with the last frame. The frames' `video` adds its bit rate and faults.
+
+        `hurried` says that the caller is falling behind, and would rather have the last result again than a late one.
+        """
         if self.final or not frames:
             return None
         self.scanner.add(*frames)
@@ -71,7 +75,8 @@ class Follower(ABC):
         if (second := self._second_of(frames[-1])) == self._second:
             return None
         self._second = second
-        return self._result(self.scanner.scan(video), last=False)
+        spare, self._spare = self._spare, None
+        return spare if hurried and spare else self._result(self.scanner.scan(video), last=False)
 
     def is_due(self, frame: Frame) -> bool:
         """Whether it is the first frame of a second. Any other can wait, and be added with later ones."""
@@ -121,7 +126,10 @@ class Rolling(Follower):
         elif self.meter.bundle.vitals and self._second >= (FIXED_S if last else self._slow_due_s):
             self._slow = self._measured(scan, self.span_s, by_part=False)
             self._slow_due_s = self._second + _SLOW_STEP_S
-        return replace(result, breathing=self._slow.breathing, hrv=self._slow.hrv) if self._slow else result
+        if self._slow:
+            result = replace(result, breathing=self._slow.breathing, hrv=self._slow.hrv)
+        self._spare = result
+        return result
 
     def _measured(self, scan: Scan, length_s: float, **options: Any) -> Measurement:
         prepared = self.meter.prepare(scan.between(scan.end_s - length_s, math.inf), self._known)

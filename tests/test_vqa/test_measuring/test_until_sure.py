@@ -1,13 +1,14 @@
 """A Monitor that makes one measurement."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
 
 import vqa
 from tests.clips import RATE_BPM, as_video, frames, make_clip
-from vqa.measuring.followers import UntilSure
+from vqa.measuring.followers import UntilSure, make_follower
 from vqa.measuring.looks import Course, widened
 from vqa.measuring.meter import Meter
 from vqa.model.bundle import load_bundle, save_bundle
@@ -114,3 +115,11 @@ def test_the_shipped_model_stops_early_on_a_clear_pulse():
     assert monitor.finished and monitor.time_s <= 10 and final.status == "ok"
     assert final.interval_bpm[0] <= RATE_BPM <= final.interval_bpm[1]
     assert "fixed_duration" not in [issue.code for issue in final.issues]
+
+
+@pytest.mark.parametrize(("stop", "repeats"), [("never", [True, False] * 2), ("sure", [False] * 4)])
+def test_a_hurry_repeats_a_rolling_result_once_and_never_skips_a_look(stop, repeats):
+    follower = make_follower(stop, None, 0.9, None, 5.0)
+    added = (follower.add(frame, hurried=True) for frame in as_video(frames()[:110]))
+    results = list(filter(None, added))
+    assert [later is earlier for earlier, later in pairwise(results)] == repeats
