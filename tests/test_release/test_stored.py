@@ -102,6 +102,7 @@ def test_a_stored_simulation_opens_and_resumes(release, run):
     assert all(np.isfinite(recording.reference().rate_bpm(0, 7)) for recording in read_dataset("simulated"))
 
 
+@pytest.mark.slow
 def test_a_stored_study_gives_a_prior_and_resumes(release, run, cached):
     run("train videos --study study --copies 0 -o again", *cached)
     rises = json.loads(Path("again/bundle.json").read_text())["provenance"]["rise_by_factor"]

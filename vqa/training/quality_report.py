@@ -83,6 +83,6 @@ def _correlations(
 
 
 def _pearson(first: Array, second: Array) -> float | None:
-    if len(first) < 3 or first.std() < 1e-12 or second.std() < 1e-12:
+    if len(first) < 3 or min(np.ptp(first), np.ptp(second)) < 1e-12:
         return None
     return round(float(np.corrcoef(first, second)[0, 1]), 3)

@@ -25,6 +25,7 @@ def test_blood_is_told_from_a_stronger_rhythm_of_another_colour(rival):
     assert (result.backend, result.quality, result.issues) == ("colours", None, ())
 
 
+@pytest.mark.slow
 def test_ok_is_right_under_a_rhythm_up_to_eight_times_the_pulse():
     rng, right = np.random.default_rng(4321), []
     for rival in RIVALS * 130:

@@ -17,6 +17,7 @@ def waveforms(seed, count):
     ]
 
 
+@pytest.mark.slow
 def test_a_bound_makes_ok_stricter_and_holds_on_new_people(tmp_path):
     # At a level of a half, many readings are `ok` and wrong, unless the gate stops them.
     settings = {"confidence_level": 0.5, "tolerance_bpm": 4}

@@ -44,6 +44,8 @@ def by_peak(traces):
     return 45.0 + spectrum[45:130].argmax()
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_the_commands_on_labelled_videos(cli, videos, tmp_path, pulse_video):
     cached = ("--cache", tmp_path / "scans", *ONE)
     status, output, _ = cli("train", videos, "-o", tmp_path / "trained", "--copies", 1, *cached)
