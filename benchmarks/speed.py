@@ -28,6 +28,8 @@ from vqa.video.encode import h264, write_video
 
 _SIZES = {"480p": (854, 480), "720p": (1280, 720), "1080p": (1920, 1080), "4K": (3840, 2160)}
 _PEERS = ("vitallens", "open-rppg")
+_OURS = {"decode": sys.executable, "vqa": sys.executable}
+_ROUNDS = 5
 _VQA = str(Path(sys.executable).with_name("vqa"))
 
 
@@ -82,25 +84,45 @@ def best_of(count: int, action: Any) -> float:
     return min(timed() for _ in range(count))
 
 
+def take_turns(pythons: dict[str, str], repeats: int, clip: Path) -> dict[str, list[dict[str, Any]]]:
+    """Each tool's runs, in rounds. A shared machine's speed drifts, so only neighbouring runs can be compared."""
+    rounds = [
+        {tool: run(python, tool, repeats, clip) for tool, python in pythons.items()} for _ in range(_ROUNDS)
+    ]
+    return {tool: [found[tool] for found in rounds] for tool in pythons}
+
+
+def _median(runs: list[dict[str, Any]], figure: str, digits: int = 2) -> str:
+    return f"{np.median([found[figure] for found in runs]):.{digits}f}"
+
+
+def _ratio(runs: list[dict[str, Any]], others: list[dict[str, Any]]) -> str:
+    ratios = [found["warm_s"] / other["warm_s"] for found, other in zip(runs, others, strict=True)]
+    return "" if runs is others else f"{np.median(ratios):.1f} ({min(ratios):.1f} to {max(ratios):.1f})"
+
+
 def cost(peers: str | None) -> None:
     clip = make_clip("720p")
-    found = {tool: run(sys.executable, tool, 4, clip) for tool in ("decode", "vqa")}
-    found |= {tool: run(peers, tool, 2, clip) for tool in _PEERS if peers}
-    ours, bare_s = found["vqa"], found["decode"]["warm_s"]
-    ours["process_s"] = best_of(
-        3, lambda: subprocess.run([_VQA, "measure", str(clip)], capture_output=True, check=True)
-    )
+    found = take_turns(_OURS | {tool: peers for tool in _PEERS if peers}, 2, clip)
     print_markdown(
-        ("30 s of 720p", "Warm, s", "Against decoding", "Whole process, s", "Peak memory, MB"),
+        (
+            "30 s of 720p",
+            "Warm, s",
+            "Against decoding",
+            "Against `vqa`",
+            "Whole process, s",
+            "Peak memory, MB",
+        ),
         (
             (
                 tool,
-                f"{it['warm_s']:.2f}",
-                f"{it['warm_s'] / bare_s:.2f}",
-                f"{it['process_s']:.2f}",
-                f"{it['peak_mb']:.0f}",
+                _median(runs, "warm_s"),
+                _ratio(runs, found["decode"]),
+                _ratio(runs, found["vqa"]) if tool in _PEERS else "",
+                _median(runs, "process_s"),
+                _median(runs, "peak_mb", 0),
             )
-            for tool, it in found.items()
+            for tool, runs in found.items()
         ),
     )
     picture = next(iter(open_video(clip))).rgb()
@@ -130,16 +152,15 @@ def _print_figures(figures: dict[str, float]) -> None:
 
 def sizes(peers: str | None) -> None:
     rows = []
-    for size, repeats in (("480p", 5), ("1080p", 2), ("4K", 2)):
-        clip = make_clip(size)
-        bare, ours = (run(sys.executable, tool, repeats, clip) for tool in ("decode", "vqa"))
+    for size, repeats in (("480p", 3), ("1080p", 2), ("4K", 1)):
+        bare, ours = take_turns(_OURS, repeats, make_clip(size)).values()
         rows.append(
             (
                 size,
-                f"{bare['warm_s']:.2f}",
-                f"{ours['warm_s']:.2f}",
-                f"{ours['warm_s'] / bare['warm_s']:.2f}",
-                f"{ours['peak_mb']:.0f}",
+                _median(bare, "warm_s"),
+                _median(ours, "warm_s"),
+                _ratio(ours, bare),
+                _median(ours, "peak_mb", 0),
             )
         )
     print_markdown(("30 s of", "Decoding, s", "`measure`, s", "Against decoding", "Peak memory, MB"), rows)
