@@ -1,6 +1,6 @@
-"""Speed and memory against bare decoding and two peers, and the peers' accuracy, in one run. Linux only.
+"""Speed and memory against bare decoding and two peers, in one run. Linux only.
 
-    python -m benchmarks.speed [--peers PYTHON] [cost] [sizes] [length] [accuracy]
+    python -m benchmarks.speed [--peers PYTHON] [cost] [sizes] [length]
 
 PYTHON belongs to an environment with vitallens, psutil and open-rppg; vitallens also needs ffmpeg on PATH.
 """
@@ -20,9 +20,6 @@ import numpy as np
 
 import vqa
 from benchmarks.common import STILL, WORK, print_markdown, require
-from vqa.datasets import Reference, read_dataset
-from vqa.evaluation.study import spread
-from vqa.trials.splits import selected
 from vqa.video import open_video
 from vqa.video.encode import h264, write_video
 
@@ -166,45 +163,8 @@ def sizes(peers: str | None) -> None:
     print_markdown(("30 s of", "Decoding, s", "`measure`, s", "Against decoding", "Peak memory, MB"), rows)
 
 
-def accuracy(peers: str | None) -> None:
-    require(WORK / "mixed")
-    recordings = spread(selected(read_dataset(WORK / "mixed"), ["split=test", "codec=h264"]), 48)
-    spans_s = [item.video().duration_s or 0 for item in recordings]
-    truths_bpm = np.array(
-        [
-            (item.reference() or Reference.no_pulse()).rate_bpm(0, span_s)
-            for item, span_s in zip(recordings, spans_s, strict=True)
-        ]
-    )
-    alive, rows = np.isfinite(truths_bpm), []
-    for tool, python in (("vqa", sys.executable), *((tool, peers) for tool in _PEERS if peers)):
-        videos = run(python, tool, 1, *(item.path for item in recordings))["videos"]
-        rates_bpm = np.array([video["rate_bpm"] for video in videos], float)
-        errors_bpm = np.abs(rates_bpm - truths_bpm)[alive]
-        counts = (np.sum(errors_bpm <= 5), np.sum(errors_bpm > 5), np.isnan(errors_bpm).sum())
-        rows.append(
-            (
-                tool,
-                *counts,
-                f"{np.nanmean(errors_bpm):.1f}",
-                f"{np.isfinite(rates_bpm[~alive]).sum()} of {np.sum(~alive)}",
-            )
-        )
-    print_markdown(
-        (
-            f"{alive.sum()} simulated clips",
-            "Within 5 bpm",
-            "Further off",
-            "No number",
-            "MAE of the numbers",
-            "A number without a pulse",
-        ),
-        rows,
-    )
-
-
 def main() -> None:
-    parts = {part.__name__: part for part in (cost, sizes, length, accuracy)}
+    parts = {part.__name__: part for part in (cost, sizes, length)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peers")
     parser.add_argument("parts", nargs="*")
