@@ -36,9 +36,7 @@ def draw_measurement(figure: Figure, result: Measurement) -> None:
         title=f"Waveform, with its {level} band", xlabel="Time (s)", ylabel="Standard deviations"
     )
     axes["spectrum"].set(title="Spectrum", xlabel="Rate (bpm)", ylabel="Relative power", xlim=_RANGE_BPM)
-    axes["rate"].set(
-        title=f"Rate per window, and the plausible rates at {level}", xlabel="Time (s)", ylabel="Rate (bpm)"
-    )
+    axes["rate"].set(title=f"Rate per window, with its {level} band", xlabel="Time (s)", ylabel="Rate (bpm)")
     if result.waveform:
         _draw_waveform(axes["wave"], axes["spectrum"], result, result.waveform)
     _draw_rates(axes["rate"], result)
@@ -87,7 +85,7 @@ def _draw_vitals(axes: Axes, result: Measurement, level: str) -> None:
             size=9,
         )
     axes.set(
-        title=f"Breathing and HRV, with their {level} intervals",
+        title=f"Breathing and HRV, with {level} intervals",
         xscale="log",
         xlim=(2, 330),
         ylim=(2.5, -0.6),

@@ -38,6 +38,13 @@ def test_a_video_gives_its_breathing_rate_in_every_form(tmp_path):
     assert "Breathing" in result._repr_html_() and len(result.plot().axes) == 5
 
 
+def test_the_plot_cuts_off_no_title():
+    figure = Meter().measure(scan()).plot()
+    figure.draw_without_rendering()
+    edges = [axes.get_tightbbox().x1 for axes in figure.axes]
+    assert max(edges) <= figure.bbox.x1
+
+
 def test_motion_alone_is_enough():
     clip = make_clip(**SCENE, pulse_strength=0)
     result = vqa.measure(as_video(clip.frames()))
