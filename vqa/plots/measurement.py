@@ -36,7 +36,7 @@ def draw_measurement(figure: Figure, result: Measurement) -> None:
         title=f"Waveform, with its {level} band", xlabel="Time (s)", ylabel="Standard deviations"
     )
     axes["spectrum"].set(title="Spectrum", xlabel="Rate (bpm)", ylabel="Relative power", xlim=_RANGE_BPM)
-    axes["rate"].set(title=f"Rate per window, with its {level} band", xlabel="Time (s)", ylabel="Rate (bpm)")
+    axes["rate"].set(title=f"Plausible rates per window, at {level}", xlabel="Time (s)", ylabel="Rate (bpm)")
     if result.waveform:
         _draw_waveform(axes["wave"], axes["spectrum"], result, result.waveform)
     _draw_rates(axes["rate"], result)

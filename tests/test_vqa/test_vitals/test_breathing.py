@@ -8,6 +8,7 @@ import pytest
 import vqa
 from conformal import Calibration
 from tests.clips import as_video, frames, make_clip
+from tests.showing import assert_nothing_is_cut_off
 from tests.test_vqa.test_vitals.test_beats import TIMES_S, pulse
 from vqa.measuring.followers import make_follower
 from vqa.measuring.meter import Meter
@@ -39,10 +40,7 @@ def test_a_video_gives_its_breathing_rate_in_every_form(tmp_path):
 
 
 def test_the_plot_cuts_off_no_title():
-    figure = Meter().measure(scan()).plot()
-    figure.draw_without_rendering()
-    edges = [axes.get_tightbbox().x1 for axes in figure.axes]
-    assert max(edges) <= figure.bbox.x1
+    assert_nothing_is_cut_off(Meter().measure(scan()).plot())
 
 
 def test_motion_alone_is_enough():
